@@ -1,0 +1,19 @@
+export default {
+  roots: ['<rootDir>/spec', '<rootDir>/lib'],
+  testMatch: ['**/*.spec.ts'],
+  transform: { '\\.[jt]s$': '<rootDir>/spec/support/transform.cjs' },
+  // Only the ESM-only packages, and what they import, need the transform.
+  transformIgnorePatterns: [
+    '/dist/',
+    '/node_modules/(?!(string-width|strip-ansi|ansi-regex|get-east-asian-width)/)',
+  ],
+  moduleNameMapper: {
+    '^taskloom$': '<rootDir>/lib/index.ts',
+    '^taskloom/(.*)$': '<rootDir>/lib/$1/index.ts',
+    '^(\\.\\.?/.*)\\.js$': '$1',
+  },
+  globalSetup: '<rootDir>/spec/support/build.cjs',
+  coverageProvider: 'v8',
+  collectCoverageFrom: ['lib/**/*.ts'],
+  testTimeout: 60_000,
+};
