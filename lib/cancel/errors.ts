@@ -1,0 +1,58 @@
+import { isAbortError as hasAbortName } from 'abort-controller-x';
+import { isObject } from './check.js';
+
+/**
+ * Names an error class, and makes `instanceof` hold for its twin in the other build (ESM or
+ * CommonJS) when a program loads both.
+ */
+export function brand(Class: abstract new (...args: never[]) => Error, name: string): void {
+  const mark = Symbol.for(`taskloom.${name}`);
+  Object.defineProperties(Class.prototype, {
+    name: { value: name, writable: true, configurable: true },
+    [mark]: { value: true },
+  });
+  Object.defineProperty(Class, Symbol.hasInstance, {
+    value(this: typeof Class, value: unknown): boolean {
+      if (this === Class) return isObject(value) && mark in value;
+      return Object.prototype.isPrototypeOf.call(this.prototype, value as object);
+    },
+  });
+}
+
+/**
+ * Work took too long. It is a failure, not a cancellation: `retry` and `orElse` see it.
+ *
+ * @example
+ * timeout(load, 500).orElse((error) => (error instanceof TimeoutError ? cached : Promise.reject(error)));
+ */
+export class TimeoutError extends Error {
+  static {
+    brand(this, 'TimeoutError');
+  }
+
+  constructor(message = 'Timed out', options?: ErrorOptions) {
+    super(message, options);
+  }
+}
+
+export function timedOut(ms: number): TimeoutError {
+  return new TimeoutError(`Timed out after ${ms} ms`);
+}
+
+/** The default reason of a cancellation. */
+export function abortError(message = 'The operation was cancelled', options?: ErrorOptions): Error {
+  const error = new Error(message, options);
+  error.name = 'AbortError';
+  return error;
+}
+
+/**
+ * Whether `error` is named `AbortError`, as the default reason of every cancellation is. A reason
+ * of your own is not recognised: compare it with `signal.reason`. Never throws.
+ *
+ * @example
+ * search.catch((error) => isAbortError(error) || showError(error));
+ */
+export function isAbortError(error: unknown): error is Error & { name: 'AbortError' } {
+  return hasAbortName(error);
+}

@@ -1,0 +1,62 @@
+/**
+ * How many tasks may share a signal. A signal takes microseconds to make on Node 20, but adding a
+ * listener takes longer with each one that earlier tasks left on it.
+ */
+const MAX_USES = 128;
+
+let nodeEvents: { setMaxListeners(limit: number, target: EventTarget): void } | undefined;
+
+/** A signal for user code, lent to a bounded number of tasks that are cancelled together. */
+export class Lease {
+  readonly controller = new AbortController();
+  readonly signal = this.controller.signal;
+  /** How many tasks are running with it. */
+  running = 0;
+  /** How many more may have it. */
+  left = MAX_USES;
+
+  constructor() {
+    const node = globalThis.process as NodeJS.Process | undefined;
+    if (!node?.versions?.node) return;
+    try {
+      (nodeEvents ??= node.getBuiltinModule('node:events')).setMaxListeners(Infinity, this.signal);
+    } catch {
+      // Before Node 20.16, or on a signal that is not Node's own, the listener warning stays on.
+      this.left = 1;
+    }
+  }
+}
+
+/**
+ * Hands out the signals of one operation. A signal is forgotten once it is used up and its last
+ * task has ended, so an endless operation holds no more signals than running tasks.
+ */
+export class Lender {
+  private current: Lease | undefined;
+  private retired: Set<Lease> | undefined;
+
+  /** Whether any task is running with one of the signals. */
+  get busy(): boolean {
+    return Boolean(this.current?.running || this.retired?.size);
+  }
+
+  lend(): Lease {
+    let lease = this.current;
+    if (!lease?.left) {
+      if (lease?.running) (this.retired ??= new Set()).add(lease);
+      lease = this.current = new Lease();
+    }
+    lease.left--;
+    lease.running++;
+    return lease;
+  }
+
+  giveBack(lease: Lease): void {
+    if (--lease.running === 0) this.retired?.delete(lease);
+  }
+
+  abort(reason: unknown): void {
+    this.retired?.forEach((lease) => lease.controller.abort(reason));
+    this.current?.controller.abort(reason);
+  }
+}

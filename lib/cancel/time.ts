@@ -1,0 +1,21 @@
+import { noop } from './observe.js';
+
+// Timers and the clock are looked up at each call, so that fake timers drive them.
+
+/** `setTimeout` fires at once for anything longer. */
+const MAX_DELAY = 2 ** 31 - 1;
+
+export function now(): number {
+  return performance.now();
+}
+
+/** Calls `callback` after `ms`, or never for `Infinity`. Returns what clears the timer. */
+export function setTimer(callback: () => void, ms: number): () => void {
+  if (ms === Infinity) return noop;
+  if (ms > MAX_DELAY) {
+    let clear = setTimer(() => (clear = setTimer(callback, ms - MAX_DELAY)), MAX_DELAY);
+    return () => clear();
+  }
+  const timer = setTimeout(callback, Math.ceil(ms));
+  return () => clearTimeout(timer);
+}

@@ -1,0 +1,208 @@
+/// <reference lib="esnext.disposable" preserve="true" />
+import { checkFunction } from '../cancel/check.js';
+import { unwind } from './cleanup.js';
+import { Job, JOB, jobOf } from './job.js';
+import { step } from './step.js';
+import {
+  checkOptions,
+  checkWork,
+  type FutureState,
+  type Options,
+  type Settled,
+  type Work,
+} from './types.js';
+
+// The fallback is the symbol that compilers use for `await using` where the runtime has none.
+const ASYNC_DISPOSE: typeof Symbol.asyncDispose =
+  Symbol.asyncDispose ?? Symbol.for('Symbol.asyncDispose');
+
+/**
+ * One run of some work. It does nothing until it is awaited or started, and runs at most once.
+ * It fulfils or rejects as its work does; once cancelled, it rejects with the reason when the work
+ * has stopped. Make one with {@link future} or any combinator.
+ *
+ * @example
+ * const name = future((signal) => getUser(signal)).andThen((user) => user.name);
+ * button.onclick = () => name.cancel();
+ * console.log(await name);
+ */
+export class Future<out T> implements Promise<T>, AsyncDisposable {
+  /** @internal */
+  readonly [JOB]: Job;
+
+  /** @internal */
+  constructor(job: Job) {
+    if (!(job instanceof Job))
+      throw new TypeError('Future has no public constructor: call future(work)');
+    this[JOB] = job;
+  }
+
+  /** Also recognises a Future of the other build, ESM or CommonJS. */
+  static [Symbol.hasInstance](value: unknown): boolean {
+    return jobOf(value) !== undefined;
+  }
+
+  get [Symbol.toStringTag](): string {
+    return 'Future';
+  }
+
+  get state(): FutureState {
+    return this[JOB].state;
+  }
+
+  /** Starts the work, if it is idle. A failure that nobody awaits is an unhandled rejection. */
+  start(): this {
+    this[JOB].start();
+    return this;
+  }
+
+  /**
+   * Aborts the work's signal and cancels its children. The Future rejects with `reason`, by default
+   * an `AbortError`, once they have stopped. Does nothing the second time, or after the end.
+   */
+  cancel(reason?: unknown): void {
+    this[JOB].cancel(reason);
+  }
+
+  /** Starts the Future and returns a native promise, which cannot be cancelled. See `andThen`. */
+  then<A = T, B = never>(
+    onFulfilled?: ((value: T) => A | PromiseLike<A>) | null,
+    onRejected?: ((error: unknown) => B | PromiseLike<B>) | null,
+  ): Promise<A | B> {
+    return (this[JOB].await() as Promise<T>).then(onFulfilled, onRejected);
+  }
+
+  /** Starts the Future and returns a native promise. Sees cancellations too, unlike `orElse`. */
+  catch<B = never>(onRejected?: ((error: unknown) => B | PromiseLike<B>) | null): Promise<T | B> {
+    return this.then(undefined, onRejected);
+  }
+
+  /** Starts the Future and returns a native promise. See `ensure`. */
+  finally(onFinally?: (() => void) | null): Promise<T> {
+    return this.then().finally(onFinally);
+  }
+
+  /**
+   * The next step, still deferred: it runs on success, and a failure passes it by. Cancelling the
+   * result cancels whichever step is running.
+   *
+   * @example
+   * future(signIn).andThen((code, signal) => sync(code, signal));
+   */
+  andThen<U>(next: (value: T, signal: AbortSignal) => U, options?: Options): Future<Awaited<U>> {
+    checkFunction('next', next);
+    return new Future(
+      step(this, options, {
+        value: (job, value) => job.call((signal) => next(value as T, signal)),
+      }),
+    );
+  }
+
+  /**
+   * Recovers from a failure. A value passes by, and so does a cancellation.
+   *
+   * @example
+   * future(loadNews).orElse(() => []);
+   */
+  orElse<U>(
+    recover: (error: unknown, signal: AbortSignal) => U,
+    options?: Options,
+  ): Future<T | Awaited<U>> {
+    checkFunction('recover', recover);
+    return new Future(
+      step(this, options, { error: (job, error) => job.call((signal) => recover(error, signal)) }),
+    );
+  }
+
+  /**
+   * Like `andThen`, but keeps the value. If the step fails or is cancelled, so is the result.
+   *
+   * @example
+   * future(createUser).tap((user, signal) => sendWelcome(user, signal));
+   */
+  tap(effect: (value: T, signal: AbortSignal) => unknown, options?: Options): Future<T> {
+    checkFunction('effect', effect);
+    return new Future(
+      step(this, options, {
+        value: (job, value) =>
+          job.call((signal) => effect(value as T, signal), { value: () => job.resolve(value) }),
+      }),
+    );
+  }
+
+  /**
+   * Runs and awaits `cleanup` after a started run has succeeded, failed or been cancelled. If the
+   * cleanup fails, the result rejects: with an `AggregateError` if there was an earlier error.
+   *
+   * @example
+   * future((signal) => db.query(sql, signal)).ensure(() => db.close());
+   */
+  ensure(cleanup: () => unknown, options?: Options): Future<T> {
+    checkFunction('cleanup', cleanup);
+    return new Future(step(this, options, { cleanup: () => unwind([cleanup]) }));
+  }
+
+  /**
+   * A Future that fulfils with how this one ended, be it by success, failure or cancellation. It
+   * rejects only if it is itself cancelled.
+   *
+   * @example
+   * upload.cancel();
+   * await upload.settled(); // the upload has stopped
+   */
+  settled(options?: Options): Future<Settled<T>> {
+    checkOptions(options);
+    return operation(options, [this], (job) =>
+      job.follow(job.take(), {
+        value: (value) => job.resolve({ status: 'fulfilled', value }),
+        error: (reason) =>
+          job.halted ? job.reject(reason) : job.resolve({ status: 'rejected', reason }),
+      }),
+    );
+  }
+
+  /** For `await using`: cancels and waits. Throws only if a cleanup then fails. */
+  async [ASYNC_DISPOSE](): Promise<void> {
+    const job = this[JOB];
+    if (job.done) return;
+    job.cancel();
+    try {
+      await job.await();
+    } catch (error) {
+      if (job.cleanupFailed) throw error;
+    }
+  }
+}
+
+/** @internal A Future with the given inputs and body. The caller vouches for `T`. */
+export function operation<T>(
+  options: Options | undefined,
+  inputs: readonly unknown[] | undefined,
+  body: (job: Job) => void,
+): Future<T> {
+  return new Future(new Job(body, options, inputs));
+}
+
+/**
+ * Makes a Future of a task, a promise or another Future. It fulfils or rejects as the work does.
+ * When cancelled, it aborts the task's signal and rejects with the reason once the task has
+ * stopped; `{ grace: 0 }` does not wait, which suits a call that cannot be cancelled.
+ *
+ * @example
+ * const page = future((signal) => fetch(url, { signal }), { signal: request.signal });
+ */
+export function future<T>(work: Work<T>, options?: Options): Future<T> {
+  checkWork('work', work);
+  checkOptions(options);
+  return operation(options, [work], runInput);
+}
+
+/** @internal */
+export function runInput(job: Job): void {
+  job.run(job.take());
+}
+
+/** @internal Gives a task a signal of its own, so that it can be cancelled without its siblings. */
+export function isolate(work: unknown): unknown {
+  return typeof work === 'function' ? operation(undefined, [work], runInput) : work;
+}
