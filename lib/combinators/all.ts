@@ -1,0 +1,53 @@
+import { checkCount } from '../cancel/check.js';
+import { operation, type Future } from '../future/future.js';
+import type { Receiver } from '../future/job.js';
+import { checkOptions, type Options } from '../future/types.js';
+import { Feed } from './feed.js';
+import { readWorks, type Results, type Works } from './works.js';
+
+export interface AllOptions extends Options {
+  /** How many run at a time. Default: all. */
+  concurrency?: number;
+}
+
+/**
+ * Runs a tuple, record or iterable of work together, and fulfils with the results in the same
+ * shape. The first failure, or a cancellation, cancels the rest; it rejects once they have stopped.
+ *
+ * @example
+ * const { user, news } = await all({ user: getUser, news: getNews }, { signal });
+ */
+export function all<W extends Works<W>>(works: W, options?: AllOptions): Future<Results<W>> {
+  checkOptions(options, { concurrency: checkCount });
+  const list = readWorks(works);
+  const concurrency = options?.concurrency;
+  return operation(options, list.inputs, (job) => {
+    const results: unknown[] = [];
+    const receiver: Receiver = {
+      value(value, index) {
+        results[index] = value;
+        feed.free();
+      },
+    };
+    const feed = new Feed(job, list.open(job), concurrency, {
+      launch(work, index) {
+        results.push(undefined);
+        job.run(work, receiver, index);
+      },
+      drained: () => job.resolve(list.shape(results)),
+    });
+    feed.fill();
+  });
+}
+
+/**
+ * Runs work one at a time, and fulfils with all results in the input's shape. After a failure or
+ * a cancellation nothing more starts; it rejects once the running one has stopped.
+ *
+ * @example
+ * const [, report] = await sequence([migrate, verify]);
+ */
+export function sequence<W extends Works<W>>(works: W, options?: Options): Future<Results<W>> {
+  checkOptions(options);
+  return all(works, { ...options, concurrency: 1 });
+}

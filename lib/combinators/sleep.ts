@@ -1,0 +1,19 @@
+import { checkTime } from '../cancel/check.js';
+import { setTimer } from '../cancel/time.js';
+import { operation, type Future } from '../future/future.js';
+import { checkOptions, type Options } from '../future/types.js';
+
+/**
+ * Fulfils `ms` milliseconds after it starts, and never fails. When cancelled, it clears its timer
+ * and rejects with the reason at once.
+ *
+ * @example
+ * await sleep(1000, { signal });
+ */
+export function sleep(ms: number, options?: Options): Future<void> {
+  checkTime('ms', ms);
+  checkOptions(options);
+  return operation(options, undefined, (job) => {
+    job.onHalt = setTimer(() => job.resolve(undefined), ms);
+  });
+}
