@@ -1,0 +1,59 @@
+import { describe, quote } from '../cancel/check.js';
+import { brand } from '../cancel/errors.js';
+import type { Report } from './types.js';
+
+/** @internal The message of whatever was thrown. */
+export function messageOf(error: unknown): string {
+  const message = (error as Error | undefined)?.message;
+  return typeof message === 'string' ? message : describe(error);
+}
+
+/**
+ * A task of a graph failed. `cause` is what the first one threw. A cancelled run rejects with its
+ * reason, not with this.
+ *
+ * @example
+ * run.catch((error) => error instanceof GraphError && console.log(error.taskId, error.cause));
+ */
+export class GraphError extends Error {
+  static {
+    brand(this, 'GraphError');
+  }
+
+  /** What each failed task threw, in order of time. */
+  readonly errors: unknown[];
+  declare readonly report: Report;
+
+  constructor(
+    /** The first task to fail. */
+    readonly taskId: string,
+    cause: unknown,
+    report: Report,
+  ) {
+    super(`Task ${quote(taskId)} failed: ${messageOf(cause)}`, { cause });
+    this.errors = [cause];
+    // Not enumerable: logging the error must not print every task and its value.
+    Object.defineProperty(this, 'report', { value: report });
+  }
+}
+
+/**
+ * A graph has a repeated id, an unknown id or a cycle. It is thrown at the call, before any task
+ * has started.
+ *
+ * @example
+ * try { graphFrom(tasks); } catch (error) { if (error instanceof GraphDefinitionError) show(error.cycle); }
+ */
+export class GraphDefinitionError extends TypeError {
+  static {
+    brand(this, 'GraphDefinitionError');
+  }
+
+  /** The ids of the cycle, if there is one: each needs the next, and the last needs the first. */
+  readonly cycle: readonly string[] | undefined;
+
+  constructor(message: string, details: { cycle?: readonly string[] } = {}) {
+    super(message);
+    this.cycle = details.cycle;
+  }
+}

@@ -1,0 +1,93 @@
+import type { RetryPolicy } from '../combinators/retry.js';
+import type { Options } from '../future/types.js';
+
+/** How one task of a graph runs. `In` are its inputs and `T` its value. */
+export interface TaskOptions<
+  In = Record<string, unknown>,
+  T = unknown,
+  Fallback = T,
+  When = boolean | PromiseLike<boolean>,
+> {
+  /** A number of attempts, or a policy as for `retry`. The task keeps its slot while it waits. */
+  retry?: number | RetryPolicy<T>;
+  /** Milliseconds for each attempt. */
+  timeout?: number;
+  /** The expected duration, in any one unit. Default 1. */
+  cost?: number;
+  /** If false, the task is `skipped`: its value is `undefined`, and its dependants run. */
+  when?: (inputs: In, signal: AbortSignal) => When;
+  /** Gives the value after the last failure, so that the dependants run. */
+  fallback?: (error: unknown, signal: AbortSignal) => Fallback | PromiseLike<Fallback>;
+}
+
+/** One task for `graphFrom`. */
+export interface TaskSpec<T = unknown> extends TaskOptions<Record<string, T>, T> {
+  id: string;
+  needs?: readonly string[];
+  run: (inputs: Record<string, T>, signal: AbortSignal) => T | PromiseLike<T>;
+}
+
+/** How a graph with results `R` runs. */
+export interface RunOptions<R = Record<string, unknown>, Target = keyof R> extends Options {
+  /** How many tasks run at a time. Default: all that are ready. */
+  concurrency?: number;
+  /** Run only these, and what they need. */
+  targets?: readonly Target[];
+  /** Values for tasks, which then do not run. `given: report.results` resumes a run. */
+  given?: Partial<R>;
+  /** A failure blocks its dependants and nothing else. Default: it cancels everything. */
+  keepGoing?: boolean;
+  /** Hears each start, retry and end of a task. */
+  onEvent?: (event: GraphEvent) => void;
+}
+
+/** Where a task stands. `pending` and `running` occur only until the run has ended. */
+export type TaskStatus =
+  | 'pending'
+  | 'running'
+  | 'fulfilled'
+  | 'rejected'
+  | 'cancelled'
+  | 'blocked'
+  | 'skipped'
+  | 'given'
+  | 'undone';
+
+/** What happened to one task. Times are milliseconds since the start of the run. */
+export interface TaskReport {
+  readonly status: TaskStatus;
+  readonly needs: readonly string[];
+  /** How often the task's function was called. */
+  readonly attempts: number;
+  readonly start: number | undefined;
+  readonly end: number | undefined;
+  readonly value: unknown;
+  /** Why it was rejected, or the error that its fallback replaced. */
+  readonly error: unknown;
+}
+
+/** What happened in a run. It is live: each read tells the state at that moment. */
+export interface Report<R = Record<string, unknown>> {
+  /** The values so far, by id. */
+  readonly results: Partial<R>;
+  readonly duration: number;
+  /** The chain of tasks, each needed by the next, that took longest. */
+  readonly criticalPath: string[];
+  /** The tasks of this run, in the order of their definition. */
+  readonly tasks: ReadonlyMap<string, TaskReport>;
+}
+
+/** The part of an event that depends on its type. */
+export type GraphEventDetail =
+  | { type: 'start' }
+  | { type: 'retry'; attempt: number; error: unknown; delay: number }
+  | { type: 'end'; status: TaskStatus; error: unknown };
+
+/** Each task of a started run has exactly one `end`, even if it never had a `start`. */
+export type GraphEvent = GraphEventDetail & {
+  id: string;
+  /** Milliseconds since the start of the run. */
+  time: number;
+  /** How many tasks the run has. */
+  total: number;
+};

@@ -1,0 +1,32 @@
+export { isAbortError, TimeoutError } from './cancel/errors.js';
+export { cancelToken, type CancelToken, type CancelTokenOptions } from './cancel/token.js';
+
+export { deferred, type Deferred } from './future/deferred.js';
+export { fromCallback } from './future/from-callback.js';
+export { future, Future } from './future/future.js';
+export { scope, type Scope, type SpawnOptions } from './future/scope.js';
+export type { FutureState, Options, Settled, Task, Work } from './future/types.js';
+
+export { all, sequence, type AllOptions } from './combinators/all.js';
+export { allSettled, type AllSettledOptions } from './combinators/all-settled.js';
+export { any, type AnyOptions } from './combinators/any.js';
+export { backoff, type BackoffOptions } from './combinators/backoff.js';
+export { map, type MapOptions, type MapProgress } from './combinators/map.js';
+export { race } from './combinators/race.js';
+export { retry, RetryError, type RetryOptions, type RetryPolicy } from './combinators/retry.js';
+export { sleep } from './combinators/sleep.js';
+export { timeout } from './combinators/timeout.js';
+export { waitForEvent, type WaitForEventOptions } from './combinators/wait-for-event.js';
+
+export { GraphDefinitionError, GraphError } from './graph/errors.js';
+export { graph, graphFrom, type Graph } from './graph/graph.js';
+export type { GraphRun } from './graph/run.js';
+export type {
+  GraphEvent,
+  Report,
+  RunOptions,
+  TaskOptions,
+  TaskReport,
+  TaskSpec,
+  TaskStatus,
+} from './graph/types.js';

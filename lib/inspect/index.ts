@@ -1,0 +1,1 @@
+export { toTimeline, type TimelineOptions } from './timeline.js';

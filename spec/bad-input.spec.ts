@@ -1,0 +1,195 @@
+import * as loom from 'taskloom';
+import { flush } from './support/harness';
+
+const {
+  all,
+  allSettled,
+  any,
+  backoff,
+  cancelToken,
+  fromCallback,
+  future,
+  Future,
+  graph,
+  GraphDefinitionError,
+  graphFrom,
+  map,
+  race,
+  retry,
+  scope,
+  sequence,
+  sleep,
+  timeout,
+  waitForEvent,
+} = loom;
+
+const run = jest.fn();
+const one = () => graph().task('user', run);
+const WORK = 'a task (a function), a Future or a promise';
+const COUNT = 'a whole number of 1 or more, or Infinity';
+const TIME = 'a number of milliseconds, 0 or more';
+
+test.each([
+  [() => future(42), TypeError, `work must be ${WORK}, got 42`],
+  [() => new Future(run), TypeError, 'Future has no public constructor: call future(work)'],
+  [() => future(run).andThen(null), TypeError, 'next must be a function, got null'],
+  [
+    () => future(run).ensure(Promise.resolve()),
+    TypeError,
+    'cleanup must be a function, got a promise',
+  ],
+  [() => scope(), TypeError, 'body must be a function, got undefined'],
+  [() => fromCallback({}), TypeError, 'register must be a function, got an object'],
+  [() => cancelToken({ signal: [{}] }), TypeError, 'signal must be an AbortSignal, got an object'],
+  [() => all([run, 'text']), TypeError, `works[1] must be ${WORK}, got "text"`],
+  [() => all(new Set([run, 1n])), TypeError, `works[1] must be ${WORK}, got 1n`],
+  [() => sequence({ run, b: undefined }), TypeError, `works["b"] must be ${WORK}, got undefined`],
+  [
+    () => all(future(run)),
+    TypeError,
+    'works must be an array, a record or an iterable of tasks, Futures or promises, got a Future',
+  ],
+  [
+    () => all([run], run),
+    TypeError,
+    'options must be an object such as { signal }, got a function',
+  ],
+  [() => all([run], { concurrency: 0 }), RangeError, `concurrency must be ${COUNT}, got 0`],
+  [() => map([1], run, { concurrency: 1.5 }), RangeError, `concurrency must be ${COUNT}, got 1.5`],
+  [() => any([run], { concurrency: '2' }), TypeError, `concurrency must be ${COUNT}, got "2"`],
+  [() => allSettled([run], { timeout: NaN }), RangeError, `timeout must be ${TIME}, got NaN`],
+  [() => race([]), RangeError, 'works must hold at least one task, Future or promise, got none'],
+  [() => map(5, run), TypeError, 'items must be an iterable or an async iterable, got 5'],
+  [
+    () => retry(Promise.resolve()),
+    TypeError,
+    'task must be a function, since a Future or promise cannot run twice, got a promise',
+  ],
+  [
+    () => retry(future(run)),
+    TypeError,
+    'task must be a function, since a Future or promise cannot run twice, got a Future',
+  ],
+  [() => retry(run, { attempts: 0 }), RangeError, `attempts must be ${COUNT}, got 0`],
+  [() => backoff({ factor: 0.5 }), RangeError, 'factor must be a number of 1 or more, got 0.5'],
+  [() => timeout(run), TypeError, `ms must be ${TIME}, got undefined`],
+  [() => sleep(-1), RangeError, `ms must be ${TIME}, got -1`],
+  [
+    () => sleep(1, new AbortController().signal),
+    TypeError,
+    'options must be an object such as { signal }, got an AbortSignal',
+  ],
+  [
+    () => waitForEvent({}, 'x'),
+    TypeError,
+    'target must be an EventTarget or an EventEmitter, got an object',
+  ],
+  [() => one().run({ concurrency: 0 }), RangeError, `concurrency must be ${COUNT}, got 0`],
+  [
+    () => one().run({ targets: 'user' }),
+    TypeError,
+    'targets must be an array of task ids, got "user"',
+  ],
+  [() => one().run({ given: new Map() }), TypeError, 'given must be a plain object, got a Map'],
+  [() => one().task(7, run), TypeError, 'id must be a string, got 7'],
+  [
+    () => one().task('a', 'user', run),
+    TypeError,
+    'Task "a": needs must be an array of task ids, got "user"',
+  ],
+  [
+    () => one().task('a', future(run)),
+    TypeError,
+    'Task "a": run must be a function, since a graph can run many times, got a Future',
+  ],
+  [
+    () => one().task('a', run, { retry: { attempts: 0 } }),
+    RangeError,
+    `Task "a": retry.attempts must be ${COUNT}, got 0`,
+  ],
+  [
+    () => one().task('a', run, { cost: -1 }),
+    RangeError,
+    'Task "a": cost must be a finite number of 0 or more, got -1',
+  ],
+  [
+    () => graphFrom([{ id: 'a', run }, null]),
+    TypeError,
+    'tasks[1] must be an object such as { id, needs, run }, got null',
+  ],
+  [
+    () => one().task('user', run),
+    GraphDefinitionError,
+    'The id "user" is used twice. Give each task its own.',
+  ],
+  [
+    () =>
+      graphFrom([
+        { id: '\x1b\x9b', run },
+        { id: '\x1b\x9b', run },
+      ]),
+    GraphDefinitionError,
+    'The id "\\u001b\\u009b" is used twice. Give each task its own.',
+  ],
+  [
+    () => one().task('a', ['usre'], run),
+    GraphDefinitionError,
+    'Task "a" needs the unknown task "usre". Did you mean "user"?',
+  ],
+  [
+    () => graphFrom([{ id: 'a', needs: ['toString'], run }]),
+    GraphDefinitionError,
+    'Task "a" needs the unknown task "toString".',
+  ],
+  [
+    () => one().run({ targets: ['USER'] }),
+    GraphDefinitionError,
+    'targets names the unknown task "USER". Did you mean "user"?',
+  ],
+  [
+    () => one().run({ given: { users: 1 } }),
+    GraphDefinitionError,
+    'given names the unknown task "users". Did you mean "user"?',
+  ],
+  [
+    () => one().task('a', ['a'], run),
+    GraphDefinitionError,
+    'Tasks form a cycle, each needing the next: "a" → "a"',
+  ],
+])('%# is refused at the call, and nothing starts', async (call, Kind, message) => {
+  const error = thrownBy(call);
+  expect([error.constructor, error.message]).toEqual([Kind, message]);
+  await flush();
+  expect(run).not.toHaveBeenCalled();
+});
+
+function thrownBy(call) {
+  try {
+    call();
+  } catch (error) {
+    return error;
+  }
+}
+
+test('a cycle is listed without the tasks that only lead to it', () => {
+  const tasks = Object.entries({ lead: ['a'], a: ['free', 'b'], b: ['c'], c: ['a'], free: [] });
+  const error = thrownBy(() => graphFrom(tasks.map(([id, needs]) => ({ id, needs, run }))));
+  expect([error.cycle, error instanceof TypeError]).toEqual([['a', 'b', 'c'], true]);
+});
+
+test('a cycle of 100,000 tasks is found, and its message stays short', () => {
+  const size = 100_000;
+  const error = thrownBy(() =>
+    graphFrom(
+      Array.from({ length: size }, (_, n) => ({ id: `${n}`, needs: [`${(n + 1) % size}`], run })),
+    ),
+  );
+  expect(error.cycle).toHaveLength(size);
+  expect(error.message).toMatch(/"9" → … \(99990 more\) → "0"$/);
+});
+
+test('a refused task leaves its graph as it was', async () => {
+  const base = graph().task('a', () => 1);
+  expect(() => base.task('b', ['a', 'nope'], run)).toThrow(GraphDefinitionError);
+  expect(await base.task('b', [], (inputs) => inputs).run()).toEqual({ a: 1, b: {} });
+});

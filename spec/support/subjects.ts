@@ -1,0 +1,133 @@
+// Every export that returns a Future, in the form that the conformance spec needs.
+import { EventEmitter } from 'node:events';
+import * as loom from 'taskloom';
+
+const first = ([value]) => value;
+const one = () => loom.future(() => 1);
+const cause = (error) => error.cause;
+
+/**
+ * `make(task, options)` returns a Future that runs `task` once, without delay.
+ * `value` and `error` find the task's result in the Future's; `absorbs` says that a failure
+ * arrives inside a value; `eager` that the call itself starts the work.
+ */
+export const withTask = {
+  future: { make: (task, options) => loom.future(task, options) },
+  'Future.andThen': {
+    make: (task, options) => one().andThen((_, signal) => task(signal), options),
+  },
+  'Future.orElse': {
+    make: (task, options) =>
+      loom
+        .future(() => Promise.reject(new Error('first')))
+        .orElse((_, signal) => task(signal), options),
+  },
+  'Future.tap': {
+    make: (task, options) => loom.future(() => 'value').tap((_, signal) => task(signal), options),
+  },
+  'Future.ensure': { make: (task, options) => loom.future(task).ensure(() => {}, options) },
+  'Future.settled': {
+    make: (task, options) => loom.future(task).settled(options),
+    value: ({ value }) => value,
+    absorbs: ({ reason }) => reason,
+  },
+  scope: { make: (task, options) => loom.scope((signal) => task(signal), options) },
+  'scope (spawn)': {
+    make: (task, options) => loom.scope(async (_, { spawn }) => await spawn(task), options),
+  },
+  'scope (use)': {
+    make: (task, options) => loom.scope(async (_, { use }) => await use(task, () => {}), options),
+  },
+  all: { make: (task, options) => loom.all([task, () => 2], options), value: first },
+  allSettled: {
+    make: (task, options) => loom.allSettled([task], options),
+    value: ([{ value }]) => value,
+    absorbs: ([{ reason }]) => reason,
+  },
+  'allSettled (timeout)': {
+    make: (task, options) => loom.allSettled([task], { timeout: 1000, ...options }),
+    value: ([{ value }]) => value,
+    absorbs: ([{ reason }]) => reason,
+  },
+  sequence: {
+    make: (task, options) => loom.sequence({ a: () => 1, b: task }, options),
+    value: ({ b }) => b,
+  },
+  race: { make: (task, options) => loom.race([task, new Promise(() => {})], options) },
+  any: { make: (task, options) => loom.any([task], options), error: ({ errors }) => errors[0] },
+  'any (accept, stagger)': {
+    make: (task, options) =>
+      loom.any([task], { accept: async () => true, stagger: 5000, ...options }),
+    error: ({ errors }) => errors[0],
+  },
+  map: {
+    make: (task, options) => loom.map([1], (_, signal) => task(signal), options),
+    value: first,
+  },
+  'map (async iterable)': {
+    make: (task, options) =>
+      loom.map(
+        (async function* () {
+          yield 1;
+        })(),
+        (_, signal) => task(signal),
+        options,
+      ),
+    value: first,
+  },
+  retry: {
+    make: (task, options) =>
+      loom.retry((signal) => task(signal), { retryIf: () => false, ...options }),
+  },
+  timeout: { make: (task, options) => loom.timeout(task, 1000, options) },
+  graph: {
+    make: (task, options) =>
+      loom
+        .graph()
+        .task('a', () => 1)
+        .task('b', ['a'], (_, signal) => task(signal))
+        .run(options),
+    value: ({ b }) => b,
+    error: cause,
+  },
+  graphFrom: {
+    make: (task, options) =>
+      loom
+        .graphFrom([{ id: 'a', run: (_, signal) => task(signal), retry: 1, when: () => true }])
+        .run(options),
+    value: ({ a }) => a,
+    error: cause,
+  },
+};
+
+/** `make(options)` returns a Future that runs no task, and what makes it succeed within 10 ms. */
+export const withoutTask = {
+  sleep: (options) => [loom.sleep(10, options), () => {}],
+  deferred(options) {
+    const { future, resolve } = loom.deferred(options);
+    return [future, resolve];
+  },
+  fromCallback(options) {
+    const register = (resolve) => {
+      const timer = setTimeout(resolve, 10);
+      return () => clearTimeout(timer);
+    };
+    return [loom.fromCallback(register, options), () => {}];
+  },
+  waitForEvent(options) {
+    const emitter = new EventEmitter();
+    return [loom.waitForEvent(emitter, 'ping', options), () => emitter.emit('ping')];
+  },
+};
+
+/** The exports that make no Future. A new export must be listed here or above. */
+export const others = [
+  'Future',
+  'GraphDefinitionError',
+  'GraphError',
+  'RetryError',
+  'TimeoutError',
+  'backoff',
+  'cancelToken',
+  'isAbortError',
+];
