@@ -1,0 +1,14 @@
+/** Does the work once, and throws if its result is wrong. */
+export type Round = () => Promise<void>;
+
+export interface BenchJob {
+  title: string;
+  /** The usual number of items. Each job also runs at ten times this. */
+  size: number;
+  /** Each loads its own library and prepares what is not timed. The first is taskloom. */
+  contenders: Record<string, (size: number) => Promise<Round>>;
+}
+
+export function check(actual: unknown, expected: unknown): void {
+  if (actual !== expected) throw new Error(`Wrong result: expected ${expected}, got ${actual}`);
+}

@@ -1,0 +1,69 @@
+import { check, type BenchJob, type Round } from '../job.js';
+
+type Shape = (task: number, size: number) => number[];
+
+/** Every round builds its graph from the same ids and needs, then runs it. */
+function contender(
+  needsOf: Shape,
+  load: () => Promise<
+    (ids: string[], needs: string[][], run: () => Promise<void>) => PromiseLike<unknown>
+  >,
+) {
+  return async (size: number): Promise<Round> => {
+    const buildAndRun = await load();
+    const ids = Array.from({ length: size }, (_, task) => `t${task}`);
+    const needs = ids.map((_, task) => needsOf(task, size).map((need) => ids[need]));
+    return async () => {
+      let calls = 0;
+      await buildAndRun(ids, needs, async () => void calls++);
+      check(calls, size);
+    };
+  };
+}
+
+function graphJob(title: string, size: number, shape: Shape): BenchJob {
+  return {
+    title,
+    size,
+    contenders: {
+      taskloom: contender(shape, async () => {
+        const { graphFrom } = await import('taskloom');
+        return (ids, needs, run) =>
+          graphFrom(ids.map((id, task) => ({ id, needs: needs[task], run }))).run();
+      }),
+      'p-graph': contender(shape, async () => {
+        const { PGraph } = await import('p-graph');
+        return (ids, needs, run) => {
+          const nodes = new Map();
+          const edges: [string, string][] = [];
+          ids.forEach((id, task) => {
+            nodes.set(id, { run });
+            for (const need of needs[task]) edges.push([need, id]);
+          });
+          return new PGraph(nodes, edges).run();
+        };
+      }),
+    },
+  };
+}
+
+const WIDTH = 100;
+
+export const graphJobs = {
+  'graph-layers': graphJob(
+    'Build and run a graph: layers of 100 tasks, three needs each',
+    10_000,
+    (task) => {
+      const layerBefore = task - (task % WIDTH) - WIDTH;
+      return layerBefore < 0 ? [] : [0, 1, 37].map((step) => layerBefore + ((task + step) % WIDTH));
+    },
+  ),
+  'graph-chain': graphJob('Build and run a graph: a chain', 100_000, (task) =>
+    task ? [task - 1] : [],
+  ),
+  'graph-fan-in': graphJob(
+    'Build and run a graph: one task needs all others',
+    100_000,
+    (task, size) => (task === size - 1 ? Array.from({ length: task }, (_, need) => need) : []),
+  ),
+};

@@ -1,0 +1,68 @@
+// `npm run bench -- [job or prefix ...]` prints a table for each job. See docs/benchmarks.md.
+import { spawnSync } from 'node:child_process';
+import { cpus } from 'node:os';
+import { fileURLToPath } from 'node:url';
+import { jobs } from './jobs.js';
+
+interface Figures {
+  ns: number;
+  peakMb: number;
+}
+
+const TIME_LIMIT = 120_000;
+
+/** The figures, or why there are none. */
+function measure(job: string, contender: string, size: number): Figures | string {
+  const script = fileURLToPath(new URL('measure.js', import.meta.url));
+  const { status, stdout, stderr, error } = spawnSync(
+    process.execPath,
+    [script, job, contender, `${size}`],
+    {
+      encoding: 'utf8',
+      timeout: TIME_LIMIT,
+    },
+  );
+  if (status === 0) return JSON.parse(stdout);
+  if (error) return `over ${TIME_LIMIT / 1000} s`;
+  if (contender === 'taskloom') process.exitCode = 1;
+  return (
+    /out of memory|Maximum call stack size exceeded/.exec(stderr)?.[0] ??
+    `failed: ${/^\w*Error.*/m.exec(stderr)}`
+  );
+}
+
+const whole = (value: number): string => Math.round(value).toLocaleString('en');
+
+function cells(figures: Figures | string, ours: Figures | string): string[] {
+  if (typeof figures === 'string') return [figures, '', ''];
+  return [
+    whole(figures.ns),
+    typeof ours === 'string' ? '' : (figures.ns / ours.ns).toFixed(2),
+    whole(figures.peakMb),
+  ];
+}
+
+const wanted = process.argv.slice(2);
+const names = Object.keys(jobs).filter(
+  (name) => !wanted.length || wanted.some((prefix) => name.startsWith(prefix)),
+);
+if (names.length === 0) {
+  console.error(`Name one of the jobs: ${Object.keys(jobs).join(', ')}`);
+  process.exit(2);
+}
+
+console.log(`Node ${process.version}, ${cpus().length} cores of ${cpus()[0].model}`);
+for (const name of names) {
+  const { title, size, contenders } = jobs[name];
+  const sizes = [size, size * 10];
+  const row = (...values: string[]): void => console.log(`| ${values.join(' | ')} |`);
+  console.log(`\n${title} (\`${name}\`)\n`);
+  row('', ...sizes.flatMap((each) => [`ns each of ${whole(each)}`, 'ratio', 'MB']));
+  row('---', ...Array(6).fill('--:'));
+  let ours: (Figures | string)[] | undefined;
+  for (const contender of Object.keys(contenders)) {
+    const figures = sizes.map((each) => measure(name, contender, each));
+    const base = (ours ??= figures);
+    row(contender, ...figures.flatMap((each, at) => cells(each, base[at])));
+  }
+}

@@ -1,0 +1,44 @@
+import { existsSync, readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import * as loom from 'taskloom';
+import { compile } from '../support/compile';
+import { codeBlocks, pages } from '../support/docs';
+import { runNode } from '../support/programs';
+
+test('the code in the README and the docs compiles', () => {
+  const everything = `import { ${Object.keys(loom)}, type Task, type GraphEvent } from 'taskloom';`;
+  const files = pages.flatMap((page) =>
+    codeBlocks(page).map(({ code }, index) => [
+      `${page.replace(/\W/g, '-')}-${index}.ts`,
+      code.includes("from 'taskloom';") ? code : everything + code,
+    ]),
+  );
+  expect(files.length).toBeGreaterThan(20);
+  const names = readFileSync('spec/docs/names.d.ts', 'utf8');
+  expect(compile({ ...Object.fromEntries(files), 'names.d.ts': names })).toEqual([]);
+});
+
+test("the README's first example prints what it says", () => {
+  expect(runNode(['--input-type=module'], { input: codeBlocks('README.md')[0].code })).toEqual({
+    status: 0,
+    stdout: '6\nAbortError: The operation was cancelled\n',
+    stderr: '',
+  });
+});
+
+test.each(pages)('the links of %s lead somewhere', (page) => {
+  const anchors = (file) =>
+    [...readFileSync(file, 'utf8').matchAll(/^#+ (.*)$/gm)].map(([, title]) =>
+      title
+        .toLowerCase()
+        .replace(/[^\w -]/g, '')
+        .replaceAll(' ', '-'),
+    );
+  const broken = [
+    ...readFileSync(page, 'utf8').matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g),
+  ].filter(([, path, anchor]) => {
+    const file = path ? join(dirname(page), path) : page;
+    return !existsSync(file) || (anchor && !anchors(file).includes(anchor));
+  });
+  expect(broken.map(([link]) => link)).toEqual([]);
+});
