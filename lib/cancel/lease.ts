@@ -4,27 +4,35 @@
  */
 const MAX_USES = 128;
 
-let nodeEvents: { setMaxListeners(limit: number, target: EventTarget): void } | undefined;
+const node = globalThis.process as NodeJS.Process | undefined;
+const nodeEvents = node?.getBuiltinModule?.('node:events');
+
+/** Node warns of many listeners on a signal, and before 20.16 we cannot reach the switch. */
+const mayShare = Boolean(nodeEvents) || !node?.versions?.node;
+
+/**
+ * Node 20 makes the signal when it is first read, with the default listener limit of that moment.
+ * Lifting the default for that read is free; `setMaxListeners` would add half to the cost.
+ */
+function signalOf(controller: AbortController): AbortSignal {
+  if (!nodeEvents) return controller.signal;
+  const limit = nodeEvents.defaultMaxListeners;
+  nodeEvents.defaultMaxListeners = Infinity;
+  try {
+    return controller.signal;
+  } finally {
+    nodeEvents.defaultMaxListeners = limit;
+  }
+}
 
 /** A signal for user code, lent to a bounded number of tasks that are cancelled together. */
 export class Lease {
   readonly controller = new AbortController();
-  readonly signal = this.controller.signal;
+  readonly signal = signalOf(this.controller);
   /** How many tasks are running with it. */
   running = 0;
   /** How many more may have it. */
-  left = MAX_USES;
-
-  constructor() {
-    const node = globalThis.process as NodeJS.Process | undefined;
-    if (!node?.versions?.node) return;
-    try {
-      (nodeEvents ??= node.getBuiltinModule('node:events')).setMaxListeners(Infinity, this.signal);
-    } catch {
-      // Before Node 20.16, or on a signal that is not Node's own, the listener warning stays on.
-      this.left = 1;
-    }
-  }
+  left = mayShare ? MAX_USES : 1;
 }
 
 /**

@@ -34,13 +34,17 @@ export interface Receiver {
 interface Link {
   readonly parent: Job;
   readonly child: Job;
+  readonly receiver: Receiver;
+  readonly tag: number;
+  /** The signal of the task that returned the child. */
+  readonly lease: Lease | undefined;
   /** An owner is no consumer, and cancels the child whoever else wants it. */
   readonly owns: boolean;
   /** The child's own hooks. Where it has none, it borrows the parent's while linked. */
   readonly onSuppressed: unknown;
   readonly onLate: unknown;
   left: boolean;
-  wake(): void;
+  wake(link: Link): void;
 }
 
 const IDLE = 0;
@@ -79,7 +83,8 @@ export class Job {
   private lender: Lender | undefined;
 
   private promise: Promise<unknown> | undefined;
-  private settlePromise: (() => void) | undefined;
+  private resolvePromise: ((value: unknown) => void) | undefined;
+  private rejectPromise: ((error: unknown) => void) | undefined;
   /** Removes the job's listener and timers. */
   private unhook: (() => void) | undefined;
 
@@ -91,7 +96,9 @@ export class Job {
   /** A race does not wait for its losers, unless `grace` says so. */
   races = false;
   /** Stops what is not a child, such as a timer. Called once, however the job halts. */
-  onHalt: (() => void) | undefined;
+  onHalt: ((job: Job) => void) | undefined;
+  /** Called once all that the job started has stopped, which may be after its grace. */
+  onStopped: (() => void) | undefined;
   /** Receives a value that came too late. Children that give the job's own value inherit it. */
   onLate: ((value: unknown) => void) | undefined;
   /** Runs after the children have stopped, and gives the errors of the cleanups that failed. */
@@ -325,21 +332,35 @@ export class Job {
     owns: boolean,
   ): void {
     const { onSuppressed, onLate } = child;
-    const link: Link = { parent: this, child, owns, onSuppressed, onLate, left: false, wake: noop };
-    void new Promise<void>((wake) => (link.wake = wake)).then(() => {
-      this.children = withoutMember(this.children, link);
-      this.arrive(lease, receiver, tag, child.ok, child.result, child.cancelled);
-      child.lender = undefined;
-    });
+    const link: Link = {
+      parent: this,
+      child,
+      receiver,
+      tag,
+      lease,
+      owns,
+      onSuppressed,
+      onLate,
+      left: false,
+      wake: noop,
+    };
+    void new Promise<Link>((resolve) => (link.wake = resolve)).then(Job.hear);
     if (!owns) child.consumers++;
     child.promise?.catch(noop);
-    if (child.phase === DONE) return link.wake();
+    if (child.phase === DONE) return wake(link);
     this.children = withMember(this.children, link);
     child.parents = withMember(child.parents, link);
     child.onSuppressed ??= this.onSuppressed;
     if (receiver.forwards ?? !receiver.value) child.onLate ??= this.onLate;
     if (this.phase > RUNNING) Job.leave(link);
     else if (child.phase === IDLE) nest(Job.begin, child);
+  }
+
+  private static hear(this: void, link: Link): void {
+    const { parent, child } = link;
+    parent.children = withoutMember(parent.children, link);
+    parent.arrive(link.lease, link.receiver, link.tag, child.ok, child.result, child.cancelled);
+    child.lender = undefined;
   }
 
   /** Cancels the child and waits for it, or lets go of it if others still want it. */
@@ -409,7 +430,7 @@ export class Job {
 
   private static stop(this: void, job: Job): void {
     try {
-      job.onHalt?.();
+      job.onHalt?.(job);
     } catch (error) {
       job.suppress(error);
     }
@@ -426,7 +447,11 @@ export class Job {
   }
 
   private release(): void {
-    if (--this.pending === 0) this.conclude();
+    if (--this.pending > 0 || this.phase <= RUNNING) return;
+    const onStopped = this.onStopped;
+    this.onStopped = undefined;
+    onStopped?.();
+    this.conclude();
   }
 
   private waitAtMost(ms: number): void {
@@ -457,21 +482,22 @@ export class Job {
   private settle(): void {
     this.phase = DONE;
     this.unhook?.();
-    this.settlePromise?.();
+    (this.ok ? this.resolvePromise : this.rejectPromise)?.(this.result);
     if (this.parents) eachMember(this.parents, wake);
     else {
       this.lender = undefined;
       // Nobody hears of this failure, so let the runtime report it as it would a promise's.
       if (!this.ok && !this.cancelled && this.started && !this.wanted) void this.toPromise();
     }
-    this.unhook = this.settlePromise = this.parents = this.signal = this.chainSignal = undefined;
+    this.resolvePromise = this.rejectPromise = undefined;
+    this.unhook = this.parents = this.signal = this.chainSignal = undefined;
   }
 
   private toPromise(): Promise<unknown> {
     return (this.promise ??= new Promise((resolve, reject) => {
-      const settle = (): void => (this.ok ? resolve : reject)(this.result);
-      if (this.phase === DONE) settle();
-      else this.settlePromise = settle;
+      if (this.phase === DONE) return (this.ok ? resolve : reject)(this.result);
+      this.resolvePromise = resolve;
+      this.rejectPromise = reject;
     }));
   }
 
@@ -482,11 +508,11 @@ export class Job {
 }
 
 function wake(link: Link): void {
-  link.wake();
+  link.wake(link);
 }
 
 /** Only a real promise, of any realm, is touched early: `then` starts a lazy thenable. */
-function isPromise(value: unknown): value is Promise<unknown> {
+export function isPromise(value: unknown): value is Promise<unknown> {
   return (
     typeof value === 'object' && (value as Promise<unknown>)?.[Symbol.toStringTag] === 'Promise'
   );
