@@ -15,7 +15,7 @@ function write(path, text) {
 }
 
 /** CommonJS cannot load these on Node 20, so that build carries them inside. */
-const ESM_ONLY = ['string-width'];
+const ESM_ONLY = ['p-limit', 'string-width'];
 
 const bundleEsmOnly = {
   name: 'bundle-esm-only',

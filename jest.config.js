@@ -5,7 +5,7 @@ export default {
   // Only the ESM-only packages, and what they import, need the transform.
   transformIgnorePatterns: [
     '/dist/',
-    '/node_modules/(?!(string-width|strip-ansi|ansi-regex|get-east-asian-width)/)',
+    '/node_modules/(?!(p-limit|yocto-queue|string-width|strip-ansi|ansi-regex|get-east-asian-width)/)',
   ],
   moduleNameMapper: {
     '^taskloom$': '<rootDir>/lib/index.ts',

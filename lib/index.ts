@@ -18,6 +18,21 @@ export { sleep } from './combinators/sleep.js';
 export { timeout } from './combinators/timeout.js';
 export { waitForEvent, type WaitForEventOptions } from './combinators/wait-for-event.js';
 
+export { batch, type BatchOptions } from './flow/batch.js';
+export { concurrencyLimit, type ConcurrencyLimiter } from './flow/concurrency-limit.js';
+export { debounce, type DebounceOptions } from './flow/debounce.js';
+export { latest, type LatestOptions } from './flow/latest.js';
+export { QueueFullError, type Limiter, type LimiterOptions } from './flow/limiter.js';
+export { exhaust, memoize, type Memoized, type MemoizeOptions } from './flow/memoize.js';
+export {
+  rateLimit,
+  type RateCallOptions,
+  type RateLimiter,
+  type RateLimitOptions,
+} from './flow/rate-limit.js';
+export { throttle, type ThrottleOptions } from './flow/throttle.js';
+export type { Wrapped } from './flow/wrap.js';
+
 export { GraphDefinitionError, GraphError } from './graph/errors.js';
 export { graph, graphFrom, type Graph } from './graph/graph.js';
 export type { GraphRun } from './graph/run.js';

@@ -156,6 +156,54 @@ test.each([
     GraphDefinitionError,
     'Tasks form a cycle, each needing the next: "a" → "a"',
   ],
+  [() => loom.concurrencyLimit(0), RangeError, `concurrency must be ${COUNT}, got 0`],
+  [
+    () => (loom.concurrencyLimit(1).concurrency = -1),
+    RangeError,
+    `concurrency must be ${COUNT}, got -1`,
+  ],
+  [() => loom.concurrencyLimit(1)('text'), TypeError, `work must be ${WORK}, got "text"`],
+  [
+    () => loom.concurrencyLimit(1, { maxPending: -1 }),
+    RangeError,
+    'maxPending must be a whole number of 0 or more, or Infinity, got -1',
+  ],
+  [() => loom.rateLimit(5), TypeError, 'options must be an object such as { limit, per }, got 5'],
+  [
+    () => loom.rateLimit({ per: 10 }),
+    TypeError,
+    'limit must be a finite number of 1 or more, got undefined',
+  ],
+  [
+    () => loom.rateLimit({ limit: 5, per: 0 }),
+    RangeError,
+    'per must be a finite number of milliseconds above 0, got 0',
+  ],
+  [
+    () => loom.rateLimit({ limit: 5, per: 1, strategy: 'toString' }),
+    RangeError,
+    'strategy must be "sliding" or "bucket", got "toString"',
+  ],
+  [
+    () => loom.rateLimit({ limit: 5, per: 1 })(run, { weight: 6 }),
+    RangeError,
+    'weight must be a number from 0 to the limit, 5, got 6',
+  ],
+  [
+    () => loom.rateLimit({ limit: 5, per: 1 }).pause(NaN),
+    RangeError,
+    'ms must be a finite number of milliseconds, 0 or more, got NaN',
+  ],
+  [() => loom.latest(run, { delay: '1' }), TypeError, `delay must be ${TIME}, got "1"`],
+  [() => loom.exhaust(), TypeError, 'fn must be a function, got undefined'],
+  [() => loom.debounce(run), TypeError, `ms must be ${TIME}, got undefined`],
+  [
+    () => loom.throttle(run, 1, { trailing: 0 }),
+    TypeError,
+    'trailing must be true or false, got 0',
+  ],
+  [() => loom.memoize(run, { ttl: -1 }), RangeError, `ttl must be ${TIME}, got -1`],
+  [() => loom.batch(run, { maxSize: 0 }), RangeError, `maxSize must be ${COUNT}, got 0`],
 ])('%# is refused at the call, and nothing starts', async (call, Kind, message) => {
   const error = thrownBy(call);
   expect([error.constructor, error.message]).toEqual([Kind, message]);

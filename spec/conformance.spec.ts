@@ -129,7 +129,7 @@ describe.each(Object.entries(withTask))('%s', (_name, subject) => {
     expect(error).toEqual(anAbortError);
   });
 
-  test.each(['cancel', 'signal'])(
+  test.each(eager ? ['signal'] : ['cancel', 'signal'])(
     '3: a %s from inside the task wins over its value',
     async (way) => {
       const controller = new AbortController();

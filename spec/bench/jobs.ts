@@ -1,4 +1,5 @@
 import type { BenchJob } from './job.js';
 import { graphJobs } from './jobs/graphs.js';
+import { limiterJobs } from './jobs/limiters.js';
 
-export const jobs: Record<string, BenchJob> = { ...graphJobs };
+export const jobs: Record<string, BenchJob> = { ...graphJobs, ...limiterJobs };

@@ -34,3 +34,8 @@ declare const legacy: {
 declare const a: Load<number>, d: Load<number>;
 declare const b: Call<{ a: number }, number>, c: Call<{ a: number }, number>;
 declare const e: Call<{ b: number; c: number; d: number }, number>;
+declare const files: string[];
+declare const compress: Call<string, Uint8Array>;
+declare const upload: Call<Uint8Array, string>;
+declare const save: Call<string, void>;
+declare const find: Call<string, string[]>;

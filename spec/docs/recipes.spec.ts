@@ -252,3 +252,76 @@ test('Start each consumer when its own two values are there', async () => {
   );
   expect(log).toEqual(['user,news@20', 'user,ids@30', 'news,ids@30']);
 });
+
+/** Calls `handler` at the given times, as in `{ 0: 'a', 30: 'b' }`, and lets time run out. */
+async function type(handler, timeline) {
+  for (const [time, text] of Object.entries(timeline)) at(Number(time), () => handler(text));
+  await advance(10_000);
+}
+
+test("Share five requests a second among a client's methods", async () => {
+  const { client } = await run({ getUser: now, getNews: now });
+  const calls = [1, 2, 3].flatMap(() => [client.user(), client.news()]);
+  expect((await outcome(Promise.all(calls))).value).toEqual([0, 0, 0, 0, 0, 1000]);
+});
+
+test('Compress three at a time and upload three at a time', async () => {
+  const compress = (file, signal) => after(10, `${file} zipped at ${now()}`)(signal);
+  const upload = (zip, signal) => after(30, `${zip}, sent at ${now()}`)(signal);
+  const { value, at } = await outcome(run({ files: [...'abcd'], compress, upload }));
+  expect([value.urls.slice(2), at]).toEqual([
+    ['c zipped at 0, sent at 10', 'd zipped at 10, sent at 40'],
+    70,
+  ]);
+});
+
+test('Run the calls to one object one at a time, in order', async () => {
+  const { log, task } = journal();
+  const { write } = await run({
+    save: (text, signal) => task(text, text === 'a' ? 30 : 10)(signal),
+  });
+  await type(write, { 0: 'a', 5: 'b', 6: 'c' });
+  expect(log).toEqual(['+a@0', '-a@30', '+b@30', '-b@40', '+c@40', '-c@50']);
+});
+
+test('Search as you type', async () => {
+  const { log, note, task } = journal();
+  const { onInput } = await run({
+    find: (text, signal) => task(text, 200)(signal),
+    show: note,
+    showError: note,
+  });
+  await type(onInput, { 0: 't', 100: 'ta', 450: 'task' });
+  expect(log).toEqual(['+ta@400', 'xta@450', '+task@750', '-task@950', 'task@950']);
+});
+
+test('Save once after typing stops', async () => {
+  const { log, note } = journal();
+  await type((await run({ save: note })).onInput, { 0: 'a', 400: 'ab', 800: 'abc' });
+  expect(log).toEqual(['abc@1300']);
+});
+
+test('Act on the first click, and ignore the rest for a second', async () => {
+  const { log, note } = journal();
+  await type((await run({ save: note })).onClick, { 0: 'a', 999: 'b', 1200: 'c' });
+  expect(log).toEqual(['a@0', 'c@1200']);
+});
+
+test('Ignore "load more" while a page is loading', async () => {
+  const { log, task } = journal();
+  await type((await run({ getNews: task('page', 100) })).loadMore, { 0: 1, 50: 2, 150: 3 });
+  expect(log).toEqual(['+page@0', '-page@100', '+page@150', '-page@250']);
+});
+
+test('Download an item once, however many ask for it', async () => {
+  const { log, note, task } = journal();
+  const { cachedItem } = await run({ getItem: taking(task('item', 100)) });
+  await type((id) => cachedItem(id).then(note), { 0: 7, 10: 7, 20: 7, 500: 7 });
+  expect(log).toEqual(['+item@0', '-item@100', 'item@100', 'item@100', 'item@100', 'item@500']);
+});
+
+test('Handle events together, 1.5 s after the last', async () => {
+  const { log, note } = journal();
+  await type((await run({ save: note })).record, { 0: 'a', 1000: 'b', 2000: 'c', 5000: 'd' });
+  expect(log).toEqual(['a,b,c@3500', 'd@6500']);
+});

@@ -4,12 +4,17 @@ import * as loom from 'taskloom';
 
 const first = ([value]) => value;
 const one = () => loom.future(() => 1);
+const wrapped = (wrap) => ({
+  make: (task, options) => wrap((_, signal) => task(signal))('argument', options),
+  eager: true,
+});
 const cause = (error) => error.cause;
 
 /**
  * `make(task, options)` returns a Future that runs `task` once, without delay.
  * `value` and `error` find the task's result in the Future's; `absorbs` says that a failure
- * arrives inside a value; `eager` that the call itself starts the work.
+ * arrives inside a value; `eager` that the call itself starts the work; `timed` that it does so
+ * through a timer of 0 ms.
  */
 export const withTask = {
   future: { make: (task, options) => loom.future(task, options) },
@@ -80,6 +85,33 @@ export const withTask = {
       loom.retry((signal) => task(signal), { retryIf: () => false, ...options }),
   },
   timeout: { make: (task, options) => loom.timeout(task, 1000, options) },
+  concurrencyLimit: {
+    make: (task, options) => loom.concurrencyLimit(1)(task, options),
+    eager: true,
+  },
+  'concurrencyLimit (queued)': {
+    make(task, options) {
+      const limit = loom.concurrencyLimit(1);
+      limit(() => {});
+      return limit(task, options);
+    },
+    eager: true,
+  },
+  rateLimit: {
+    make: (task, options) => loom.rateLimit({ limit: 1, per: 1000 })(task, options),
+    eager: true,
+  },
+  latest: wrapped((fn) => loom.latest(fn)),
+  'latest (delay)': { ...wrapped((fn) => loom.latest(fn, { delay: 0 })), timed: true },
+  exhaust: wrapped((fn) => loom.exhaust(fn)),
+  memoize: wrapped((fn) => loom.memoize(fn)),
+  debounce: { ...wrapped((fn) => loom.debounce(fn, 0, { maxWait: 1000 })), timed: true },
+  throttle: wrapped((fn) => loom.throttle(fn, 1000)),
+  batch: {
+    make: (task, options) =>
+      loom.batch(() => loom.all([task]), { maxSize: 1 })('argument', options),
+    eager: true,
+  },
   graph: {
     make: (task, options) =>
       loom
@@ -125,6 +157,7 @@ export const others = [
   'Future',
   'GraphDefinitionError',
   'GraphError',
+  'QueueFullError',
   'RetryError',
   'TimeoutError',
   'backoff',
