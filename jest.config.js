@@ -15,5 +15,5 @@ export default {
   globalSetup: '<rootDir>/spec/support/build.cjs',
   coverageProvider: 'v8',
   collectCoverageFrom: ['lib/**/*.ts'],
-  testTimeout: 60_000,
+  testTimeout: 30_000,
 };

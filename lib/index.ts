@@ -33,8 +33,9 @@ export {
 export { throttle, type ThrottleOptions } from './flow/throttle.js';
 export type { Wrapped } from './flow/wrap.js';
 
-export { GraphDefinitionError, GraphError } from './graph/errors.js';
+export { GraphDefinitionError, GraphError, type DefinitionProblem } from './graph/errors.js';
 export { graph, graphFrom, type Graph } from './graph/graph.js';
+export type { Schema } from './graph/schema.js';
 export type { GraphRun } from './graph/run.js';
 export type {
   GraphEvent,

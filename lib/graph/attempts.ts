@@ -1,6 +1,7 @@
 import { retry, type RetryPolicy } from '../combinators/retry.js';
 import { timeout } from '../combinators/timeout.js';
-import type { Task, Work } from '../future/types.js';
+import { future, type Future } from '../future/future.js';
+import type { Task } from '../future/types.js';
 import type { TaskOptions } from './types.js';
 
 /** Wraps one call of a task in its `retry` and `timeout`. `onRetry` is heard beside the task's own. */
@@ -9,8 +10,10 @@ export function withAttempts(
   options: TaskOptions,
   grace: number | undefined,
   onRetry: NonNullable<RetryPolicy['onRetry']>,
-): Work<unknown> {
-  if (options.retry === undefined) return timeout(call, options.timeout ?? Infinity, { grace });
+): Future<unknown> {
+  if (options.retry === undefined) {
+    return options.timeout === undefined ? future(call) : timeout(call, options.timeout, { grace });
+  }
   const policy = typeof options.retry === 'number' ? { attempts: options.retry } : options.retry;
   return retry(call, {
     grace,

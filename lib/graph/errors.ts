@@ -37,9 +37,16 @@ export class GraphError extends Error {
   }
 }
 
+/** One thing wrong with a definition. */
+export interface DefinitionProblem {
+  /** The keys and indexes that lead to it, as in `['tasks', 2, 'needs', 0]`. */
+  readonly path: readonly PropertyKey[];
+  readonly message: string;
+}
+
 /**
- * A graph has a repeated id, an unknown id or a cycle. It is thrown at the call, before any task
- * has started.
+ * A graph has a repeated id, an unknown id or pool, or a cycle, or its definition is malformed. It
+ * is thrown at the call, before any task has started.
  *
  * @example
  * try { graphFrom(tasks); } catch (error) { if (error instanceof GraphDefinitionError) show(error.cycle); }
@@ -52,8 +59,15 @@ export class GraphDefinitionError extends TypeError {
   /** The ids of the cycle, if there is one: each needs the next, and the last needs the first. */
   readonly cycle: readonly string[] | undefined;
 
-  constructor(message: string, details: { cycle?: readonly string[] } = {}) {
+  /** From `loadGraph`: every problem, with its path in the definition. */
+  readonly problems: readonly DefinitionProblem[];
+
+  constructor(
+    message: string,
+    details: { cycle?: readonly string[]; problems?: readonly DefinitionProblem[] } = {},
+  ) {
     super(message);
     this.cycle = details.cycle;
+    this.problems = details.problems ?? [];
   }
 }

@@ -1,10 +1,11 @@
 import { hasMethod, isObject, refuse } from '../cancel/check.js';
 import type { Task } from '../future/types.js';
-import { readNode, type Node } from './node.js';
+import { readInput, readNode, type Node } from './node.js';
 import { makePlan, type Plan } from './plan.js';
 import { createRun, type GraphRun } from './run.js';
+import type { InputOf, OutputOf, Schema } from './schema.js';
 import { TaskTable, type Needs } from './table.js';
-import type { RunOptions, TaskOptions, TaskSpec } from './types.js';
+import type { Checked, RunOptions, TaskOptions, TaskSpec } from './types.js';
 
 type Verdict = boolean | PromiseLike<boolean>;
 type Nothing = Record<never, never>;
@@ -19,25 +20,59 @@ type NewId<Id extends string, R> = Id extends keyof R
     : `The id '${Id}' is used twice`
   : Id;
 
-type Value<T, Fallback, When> =
-  Awaited<T> | Awaited<Fallback> | ([When] extends [never] ? never : undefined);
+type Value<T, Fallback, When, Output extends Schema> =
+  Checked<Awaited<T>, Output> | Awaited<Fallback> | ([When] extends [never] ? never : undefined);
+
+/** What `given` must hold for an input. It may be left out if its schema takes `undefined`. */
+type Supplied<Id extends string, T> = undefined extends T ? { [K in Id]?: T } : { [K in Id]: T };
+
+type WholeRun<R, In> = RunOptions<R, never, Flat<Partial<Omit<R, keyof In>> & In>> & {
+  targets?: undefined;
+};
+
+/** Where inspection finds a graph's tasks, in either build. */
+export const SHAPE: unique symbol = Symbol.for('taskloom.graph.1');
+
+/** @internal */
+export interface Shaped {
+  [SHAPE](): [id: string, needs: string[]][];
+}
 
 /**
  * Tasks, and what each needs. It is immutable: `task` returns a new graph, and one graph can run
- * many times at once. `R` holds the type of each task's value. Made by {@link graph}.
+ * many times at once. `R` holds the type of each task's value, and `In` what each input must be
+ * given. Made by {@link graph}.
  */
-export interface Graph<R = Record<string, unknown>> {
+export interface Graph<R = Record<string, unknown>, In = Nothing> {
+  /**
+   * Adds a value that each run supplies in `given`, and that tasks can need. `run` throws a
+   * `TypeError` if it is missing or does not match the schema.
+   *
+   * @example
+   * graph().input('id', z.number()).task('user', ['id'], ({ id }) => getUser(id)).run({ given: { id: 7 } });
+   */
+  input<Id extends string, S extends Schema>(
+    id: NewId<Id, R>,
+    schema: S,
+  ): Graph<R & { [K in Id]: OutputOf<S> }, In & Supplied<Id, InputOf<S>>>;
+
   /**
    * Adds a task that needs nothing. Throws a `GraphDefinitionError` if the id is taken.
    *
    * @example
    * graph().task('user', (signal) => getUser(signal), { retry: 3 });
    */
-  task<Id extends string, T, Fallback = never, When extends Verdict = never>(
+  task<
+    Id extends string,
+    T,
+    Fallback = never,
+    When extends Verdict = never,
+    Output extends Schema = never,
+  >(
     id: NewId<Id, R>,
     run: (signal: AbortSignal) => T,
-    options?: TaskOptions<Nothing, Awaited<T>, Fallback, When>,
-  ): Graph<R & { [K in Id]: Value<T, Fallback, When> }>;
+    options?: TaskOptions<Nothing, Awaited<T>, Fallback, When, Output>,
+  ): Graph<R & { [K in Id]: Value<T, Fallback, When, Output> }, In>;
 
   /**
    * Adds a task that starts when earlier ones have their values, and receives them by id. Throws a
@@ -52,12 +87,13 @@ export interface Graph<R = Record<string, unknown>> {
     T,
     Fallback = never,
     When extends Verdict = never,
+    Output extends Schema = never,
   >(
     id: NewId<Id, R>,
     needs: readonly Need[],
     run: (inputs: { [K in Need]: R[K] }, signal: AbortSignal) => T,
-    options?: TaskOptions<{ [K in Need]: R[K] }, Awaited<T>, Fallback, When>,
-  ): Graph<R & { [K in Id]: Value<T, Fallback, When> }>;
+    options?: TaskOptions<{ [K in Need]: R[K] }, Awaited<T>, Fallback, When, Output>,
+  ): Graph<R & { [K in Id]: Value<T, Fallback, When, Output> }, In>;
 
   /**
    * A Future of the results by id; like every Future, it starts when awaited. The first failure
@@ -67,14 +103,22 @@ export interface Graph<R = Record<string, unknown>> {
    * @example
    * const { posts } = await page.run({ signal, concurrency: 4 });
    */
-  run(options?: RunOptions<R> & { targets?: undefined }): GraphRun<Flat<R>>;
+  run(
+    ...options: Nothing extends In
+      ? [options?: WholeRun<R, In>]
+      : [options: WholeRun<R, In> & { given: unknown }]
+  ): GraphRun<Flat<R>>;
   run<Target extends keyof R & string>(
-    options: RunOptions<R, Target>,
+    options: RunOptions<R, Target, Partial<Omit<R, keyof In> & In>> & { targets: unknown },
   ): GraphRun<Flat<Pick<R, Target> & Partial<R>>, Flat<R>>;
+  run(
+    options: RunOptions<R, keyof R, Flat<Partial<Omit<R, keyof In>> & In>> &
+      (Nothing extends In ? unknown : { given: unknown }),
+  ): GraphRun<Flat<Partial<R>>, Flat<R>>;
 }
 
 /** The untyped inside of a {@link Graph}, whose type parameter changes with every task. */
-class Builder {
+class Builder implements Shaped {
   constructor(
     private readonly table: TaskTable,
     private readonly size: number,
@@ -90,6 +134,16 @@ class Builder {
       this.table.with(this.size, node, hasNeeds ? (needs as Needs) : undefined),
       this.size + 1,
     );
+  }
+
+  input(id: unknown, schema: unknown): Builder {
+    return new Builder(this.table.with(this.size, readInput(id, schema), undefined), this.size + 1);
+  }
+
+  [SHAPE](): [id: string, needs: string[]][] {
+    return this.table.nodes
+      .slice(0, this.size)
+      .map(({ id }, task) => [id, this.table.needsOf(task)]);
   }
 
   run(options?: RunOptions): GraphRun<unknown> {

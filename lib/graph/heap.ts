@@ -4,11 +4,7 @@ export class TaskHeap {
 
   constructor(private readonly ranks: Float64Array) {}
 
-  get first(): number | undefined {
-    return this.tasks.length > 0 ? this.tasks[0] : undefined;
-  }
-
-  precedes(a: number, b: number): boolean {
+  private precedes(a: number, b: number): boolean {
     const { ranks } = this;
     return ranks[a] > ranks[b] || (ranks[a] === ranks[b] && a < b);
   }
@@ -24,7 +20,8 @@ export class TaskHeap {
   }
 
   pop(): number | undefined {
-    const { tasks, first } = this;
+    const { tasks } = this;
+    const first = tasks.at(0);
     const last = tasks.pop();
     if (last === undefined || tasks.length === 0) return first;
     let at = 0;

@@ -1,6 +1,7 @@
 import { observe, type ErrorSink } from '../cancel/observe.js';
 import { now } from '../cancel/time.js';
 import { criticalPath } from './critical-path.js';
+import { rememberInputs } from './inputs.js';
 import type { Inputs } from './node.js';
 import type { Plan, Selection } from './plan.js';
 import type { GraphEvent, GraphEventDetail, Report, TaskReport, TaskStatus } from './types.js';
@@ -23,6 +24,7 @@ export class Ledger {
   readonly statuses: (TaskStatus | undefined)[];
   readonly values: unknown[];
   readonly errors = new Map<number, unknown>();
+  private readonly undoErrors = new Map<number, unknown>();
   readonly report = liveReport(this);
   private readonly attempts: Int32Array;
   /** NaN until the task has started, or ended. */
@@ -59,6 +61,26 @@ export class Ledger {
     this.origin = now();
     this.onEvent = onEvent;
     this.sink = sink;
+    if (onEvent)
+      this.statuses.forEach((status, task) => status === 'given' && this.end(task, status));
+  }
+
+  /** Ends a task with a value that it did not run for. */
+  give(task: number, value: unknown): void {
+    this.values[task] = value;
+    this.end(task, 'given');
+  }
+
+  undone(task: number): void {
+    if (!this.undoErrors.has(task)) this.statuses[task] = 'undone';
+    this.refresh(task);
+    this.emit(task, { type: 'undo', status: 'undone', error: undefined });
+  }
+
+  undoFailed(task: number, error: unknown): void {
+    this.undoErrors.set(task, error);
+    this.refresh(task);
+    this.emit(task, { type: 'undo', status: this.statuses[task] as TaskStatus, error });
   }
 
   close(): void {
@@ -112,6 +134,7 @@ export class Ledger {
         results[this.plan.nodes[task].id] = this.values[task];
       }
     });
+    rememberInputs(results, this.plan);
     return ordinary(results);
   }
 
@@ -146,6 +169,7 @@ export class Ledger {
       end: known(this.ends[task]),
       value: this.values[task],
       error: this.errors.get(task),
+      undoError: this.undoErrors.get(task),
     };
   }
 }
@@ -158,7 +182,7 @@ function known(time: number): number | undefined {
 function liveReport(ledger: Ledger): Report {
   return {
     get results() {
-      return ledger.results();
+      return ledger.results() as Report['results'];
     },
     get duration() {
       return ledger.time();

@@ -9,7 +9,9 @@ import {
   refuse,
   type Checks,
 } from '../cancel/check.js';
+import { noop } from '../cancel/observe.js';
 import { RETRY_CHECKS } from '../combinators/retry.js';
+import { checkSchema, type Schema } from './schema.js';
 import type { TaskOptions } from './types.js';
 
 export type Inputs = Record<string, unknown>;
@@ -19,6 +21,8 @@ export interface Node {
   readonly id: string;
   readonly run: (inputs: Inputs, signal: AbortSignal) => unknown;
   readonly options: TaskOptions;
+  /** Set for an input, which is given and never runs. */
+  readonly schema?: Schema;
 }
 
 const TASK_CHECKS: Checks = {
@@ -34,6 +38,9 @@ const TASK_CHECKS: Checks = {
     ),
   when: checkFunction,
   fallback: checkFunction,
+  output: checkSchema,
+  pool: (name, value) => typeof value === 'string' || refuse(name, 'the name of a pool', value),
+  undo: checkFunction,
 };
 
 const NO_OPTIONS: TaskOptions = {};
@@ -58,6 +65,12 @@ export function readNode(id: unknown, needs: unknown, run: unknown, options: unk
     const Kind = error instanceof RangeError ? RangeError : TypeError;
     throw new Kind(`Task ${quote(id)}: ${(error as Error).message}`);
   }
+}
+
+export function readInput(id: unknown, schema: unknown): Node {
+  const node = readNode(id, undefined, noop, undefined);
+  checkSchema(`The schema of the input ${quote(node.id)}`, schema);
+  return { ...node, schema: schema as Schema };
 }
 
 function readOptions(options: unknown): TaskOptions {

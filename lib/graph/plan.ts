@@ -11,6 +11,7 @@ export interface Plan {
   readonly dependants: Adjacency;
   /** Each task comes after its needs. */
   readonly order: Int32Array;
+  readonly inputs: readonly number[];
 }
 
 export function makePlan(table: TaskTable, size: number): Plan {
@@ -18,14 +19,16 @@ export function makePlan(table: TaskTable, size: number): Plan {
   const order = sort(table, size, (cycle) => {
     throw cyclic(cycle.map((task) => nodes[task].id));
   });
-  return { size, table, nodes, needs: table, dependants: reverse(table, size), order };
+  const inputs: number[] = [];
+  for (let task = 0; task < size; task++) if (nodes[task].schema) inputs.push(task);
+  return { size, table, nodes, needs: table, dependants: reverse(table, size), order, inputs };
 }
 
 /** The part of a graph that one run covers. */
 export interface Selection {
   /** For each task, 1 if it is part of the run. */
   readonly included: Uint8Array;
-  readonly given: ReadonlyMap<number, unknown>;
+  readonly given: Map<number, unknown>;
 }
 
 /** The targets and what they need, where a given task needs nothing; and all that is given. */

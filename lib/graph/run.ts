@@ -6,14 +6,18 @@ import {
   refuse,
   type Checks,
 } from '../cancel/check.js';
+import { all } from '../combinators/all.js';
 import { Future } from '../future/future.js';
 import { Job } from '../future/job.js';
 import { checkOptions } from '../future/types.js';
+import { readInputs } from './inputs.js';
 import { Ledger } from './ledger.js';
 import { checkIds } from './node.js';
 import { select, type Plan } from './plan.js';
+import { readPools } from './ready.js';
 import { Scheduler } from './scheduler.js';
 import type { Report, RunOptions } from './types.js';
+import { UndoLog } from './undo.js';
 
 /** One run of a graph: a Future of the results `T`, with a live report on all of `R`. */
 export interface GraphRun<T, R = T> extends Future<T> {
@@ -27,6 +31,7 @@ function checkRecord(name: string, value: unknown): void {
 
 const RUN_CHECKS: Checks = {
   concurrency: checkCount,
+  pools: checkRecord,
   targets: checkIds,
   given: checkRecord,
   keepGoing: checkBoolean,
@@ -39,17 +44,38 @@ export function createRun(
   runOptions: RunOptions | undefined,
 ): GraphRun<unknown, Record<string, unknown>> {
   checkOptions(runOptions, RUN_CHECKS);
-  const options = { ...runOptions };
-  const ledger = new Ledger(plan, select(plan, options.targets, options.given));
-  const job = new Job(() => new Scheduler(job, plan, ledger, options).start(), options);
+  const options = runOptions ?? {};
+  const { concurrency = Infinity, keepGoing = false, grace, onEvent } = options;
+  const selection = select(plan, options.targets, options.given);
+  const pools = readPools(plan, selection, options.pools);
+  const asyncInputs = readInputs(plan, selection, options.given);
+
+  const ledger = new Ledger(plan, selection);
+  const job = new Job(begin, options);
+  const undoLog = new UndoLog(job, plan, ledger);
+
+  function begin(): void {
+    ledger.open(onEvent, job.onSuppressed);
+    if (asyncInputs.size === 0) return schedule();
+    job.follow(all([...asyncInputs.values()]), {
+      value(values) {
+        if (job.halted) return;
+        [...asyncInputs.keys()].forEach((task, at) => ledger.give(task, (values as unknown[])[at]));
+        schedule();
+      },
+    });
+  }
+
+  function schedule(): void {
+    new Scheduler({ job, plan, ledger, undoLog, grace }, { concurrency, pools, keepGoing }).start();
+  }
+
   job.cleanup = () => {
-    if (!job.ok) {
-      ledger.statuses.forEach((status, task) => {
-        if (status === 'pending' || status === 'running') ledger.end(task, 'cancelled');
-      });
-    }
-    ledger.close();
-    return undefined;
+    if (job.ok) return void ledger.close();
+    ledger.statuses.forEach((status, task) => {
+      if (status === 'pending' || status === 'running') ledger.end(task, 'cancelled');
+    });
+    return undoLog.rollBack()?.finally(() => ledger.close()) ?? void ledger.close();
   };
   return Object.assign(new Future(job), { report: ledger.report });
 }

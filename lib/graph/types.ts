@@ -1,5 +1,16 @@
 import type { RetryPolicy } from '../combinators/retry.js';
 import type { Options } from '../future/types.js';
+import type { OutputOf, Schema } from './schema.js';
+
+/** A task's value: what its `output` schema gives, or else what its function does. */
+export type Checked<T, Output extends Schema> = [Output] extends [never] ? T : OutputOf<Output>;
+
+declare const FROM_REPORT: unique symbol;
+
+/** Marks the `results` of a report, which `given` takes as they are. It exists only as a type. */
+export interface FromReport {
+  readonly [FROM_REPORT]: true;
+}
 
 /** How one task of a graph runs. `In` are its inputs and `T` its value. */
 export interface TaskOptions<
@@ -7,6 +18,7 @@ export interface TaskOptions<
   T = unknown,
   Fallback = T,
   When = boolean | PromiseLike<boolean>,
+  Output extends Schema = Schema<unknown, T>,
 > {
   /** A number of attempts, or a policy as for `retry`. The task keeps its slot while it waits. */
   retry?: number | RetryPolicy<T>;
@@ -18,6 +30,12 @@ export interface TaskOptions<
   when?: (inputs: In, signal: AbortSignal) => When;
   /** Gives the value after the last failure, so that the dependants run. */
   fallback?: (error: unknown, signal: AbortSignal) => Fallback | PromiseLike<Fallback>;
+  /** A schema that checks and types the result. A mismatch is a failure, and is not retried. */
+  output?: Output;
+  /** The pool, among the run's `pools`, of which the task takes a slot. */
+  pool?: string;
+  /** Takes back what the task did, if the run fails or is cancelled. Dependants go first. */
+  undo?: (value: NoInfer<Checked<T, Output>>) => unknown;
 }
 
 /** One task for `graphFrom`. */
@@ -28,16 +46,22 @@ export interface TaskSpec<T = unknown> extends TaskOptions<Record<string, T>, T>
 }
 
 /** How a graph with results `R` runs. */
-export interface RunOptions<R = Record<string, unknown>, Target = keyof R> extends Options {
+export interface RunOptions<
+  R = Record<string, unknown>,
+  Target = keyof R,
+  Given = Partial<R>,
+> extends Options {
   /** How many tasks run at a time. Default: all that are ready. */
   concurrency?: number;
+  /** How many tasks of each pool run at a time, as in `{ db: 2 }`. */
+  pools?: Readonly<Record<string, number>>;
   /** Run only these, and what they need. */
   targets?: readonly Target[];
-  /** Values for tasks, which then do not run. `given: report.results` resumes a run. */
-  given?: Partial<R>;
+  /** Values for inputs, and for tasks, which then do not run. `given: report.results` resumes a run. */
+  given?: Given | FromReport;
   /** A failure blocks its dependants and nothing else. Default: it cancels everything. */
   keepGoing?: boolean;
-  /** Hears each start, retry and end of a task. */
+  /** Hears each start, retry, end and undo of a task. */
   onEvent?: (event: GraphEvent) => void;
 }
 
@@ -64,12 +88,14 @@ export interface TaskReport {
   readonly value: unknown;
   /** Why it was rejected, or the error that its fallback replaced. */
   readonly error: unknown;
+  /** What its `undo` threw. The task then keeps its status. */
+  readonly undoError: unknown;
 }
 
 /** What happened in a run. It is live: each read tells the state at that moment. */
 export interface Report<R = Record<string, unknown>> {
-  /** The values so far, by id. */
-  readonly results: Partial<R>;
+  /** The values so far, by id, without those that were undone. */
+  readonly results: Partial<R> & FromReport;
   readonly duration: number;
   /** The chain of tasks, each needed by the next, that took longest. */
   readonly criticalPath: string[];
@@ -81,7 +107,7 @@ export interface Report<R = Record<string, unknown>> {
 export type GraphEventDetail =
   | { type: 'start' }
   | { type: 'retry'; attempt: number; error: unknown; delay: number }
-  | { type: 'end'; status: TaskStatus; error: unknown };
+  | { type: 'end' | 'undo'; status: TaskStatus; error: unknown };
 
 /** Each task of a started run has exactly one `end`, even if it never had a `start`. */
 export type GraphEvent = GraphEventDetail & {

@@ -1,5 +1,6 @@
-import { graph, graphFrom, map, type Graph } from 'taskloom';
+import { graph, graphFrom, map, type Graph, type GraphError, type RunOptions } from 'taskloom';
 import { toTimeline } from 'taskloom/inspect';
+import { z } from 'zod';
 import { exactly } from './expect.js';
 
 const base = graph()
@@ -47,3 +48,27 @@ growing.task('last', () => 1);
 exactly<number>()(
   (await graphFrom<number>([{ id: 'a', needs: [], run: ({ b }) => b + 1 }]).run()).a,
 );
+
+const checked = graph()
+  .input('id', z.string().transform(Number))
+  .input('unit', z.string().default('px'))
+  .task('user', ['id'], async ({ id }): Promise<unknown> => id.toFixed(), {
+    output: z.object({ name: z.string() }),
+    undo: (user) => exactly<{ name: string }>()(user),
+  })
+  .task('plain', () => 1, { undo: (value) => exactly<number>()(value) });
+exactly<{ id: number; unit: string; user: { name: string }; plain: number }>()(
+  await checked.run({ given: { id: '7' } }),
+);
+exactly<number>()((await checked.run({ targets: ['plain'] })).plain);
+declare const failure: GraphError;
+checked.run({ given: failure.report.results });
+declare const anyOptions: RunOptions<{ a: number; b: string }>;
+exactly<number | undefined>()((await small.run(anyOptions)).a);
+
+// @ts-expect-error an input is missing
+checked.run();
+// @ts-expect-error also where other things are given
+checked.run({ given: { unit: 'em' } });
+// @ts-expect-error an input is given as its schema takes it
+checked.run({ given: { id: 7 } });
