@@ -1,6 +1,8 @@
 // Every export that returns a Future, in the form that the conformance spec needs.
 import { EventEmitter } from 'node:events';
 import * as loom from 'taskloom';
+import { loadGraph } from 'taskloom/definition';
+import { z } from 'zod';
 
 const first = ([value]) => value;
 const one = () => loom.future(() => 1);
@@ -120,6 +122,24 @@ export const withTask = {
         .task('b', ['a'], (_, signal) => task(signal))
         .run(options),
     value: ({ b }) => b,
+    error: cause,
+  },
+  'graph (input, output, pool, undo)': {
+    make: (task, options) =>
+      loom
+        .graph()
+        .input('id', z.number())
+        .task('a', task, { output: z.unknown(), pool: 'p', undo() {} })
+        .run({ given: { id: 1 }, pools: { p: 1 }, ...options }),
+    value: ({ a }) => a,
+    error: cause,
+  },
+  loadGraph: {
+    make: (task, options) =>
+      loadGraph({ tasks: [{ id: 'a', run: 'it' }] }, { it: (_, signal) => task(signal) }).run(
+        options,
+      ),
+    value: ({ a }) => a,
     error: cause,
   },
   graphFrom: {

@@ -1,0 +1,41 @@
+import { checkFunction, isObject, quote, refuse } from '../cancel/check.js';
+import { graphFrom, type Graph } from '../graph/graph.js';
+import type { TaskSpec } from '../graph/types.js';
+import { checkDefinition } from './problems.js';
+import type { GraphDefinition } from './schema.js';
+
+/** What a handler is told about its task. */
+export interface HandlerContext {
+  readonly id: string;
+  /** The values of its needs, by id. */
+  readonly inputs: Record<string, unknown>;
+  /** The task's `with`, unchecked. */
+  readonly with: unknown;
+}
+
+/** Does the work of the tasks whose `run` names it. */
+export type Handler = (context: HandlerContext, signal: AbortSignal) => unknown;
+
+/**
+ * Makes a graph from parsed JSON or YAML, in which each task's `run` names one of `handlers`. If
+ * anything is wrong, it throws one `GraphDefinitionError` that lists every problem with its path.
+ * It runs nothing: the graph runs, fails and is cancelled like any other.
+ *
+ * @example
+ * const job = loadGraph({ tasks: [{ id: 'hello', run: 'say', with: 'Hi' }] }, { say: (task) => task.with });
+ */
+export function loadGraph(data: unknown, handlers: Readonly<Record<string, Handler>>): Graph {
+  if (!isObject(handlers) || Symbol.iterator in handlers)
+    refuse('handlers', 'an object of functions by name', handlers);
+  for (const [name, handler] of Object.entries(handlers))
+    checkFunction(`handlers[${quote(name)}]`, handler);
+  checkDefinition(data, Object.keys(handlers));
+
+  return graphFrom(
+    (data as GraphDefinition).tasks.map((task): TaskSpec => {
+      const { id, with: settings } = task;
+      const handler = handlers[task.run];
+      return { ...task, run: (inputs, signal) => handler({ id, inputs, with: settings }, signal) };
+    }),
+  );
+}
