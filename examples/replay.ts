@@ -3,15 +3,23 @@
 import { parseArgs } from 'node:util';
 import { toTimeline } from 'taskloom/inspect';
 import { fail } from './support/cli.js';
+import { savePicture } from './support/pictures.js';
 import { inVirtualTime } from './support/virtual-time.js';
 import { readWorkflow } from './support/workflow.js';
 
-const USAGE = 'Usage: npm run example -- replay <file> [slots] [--speed <factor>] [--timeline]';
+const USAGE =
+  'Usage: npm run example -- replay <file> [slots] [--speed <factor>] [--timeline] [--draw <file>]';
 
-function readArguments(): { path: string; slots: number; speed?: number; timeline?: boolean } {
+function readArguments(): {
+  path: string;
+  slots: number;
+  speed?: number;
+  timeline?: boolean;
+  draw?: string;
+} {
   const { positionals, values } = parseArgs({
     allowPositionals: true,
-    options: { speed: { type: 'string' }, timeline: { type: 'boolean' } },
+    options: { speed: { type: 'string' }, timeline: { type: 'boolean' }, draw: { type: 'string' } },
   });
   const [path, count = 'unlimited', ...rest] = positionals;
   if (path === undefined || rest.length > 0) fail(USAGE);
@@ -21,7 +29,7 @@ function readArguments(): { path: string; slots: number; speed?: number; timelin
   const speed = values.speed === undefined ? undefined : Number(values.speed);
   if (speed !== undefined && !(speed > 0 && speed < Infinity))
     fail(`--speed must be a number above 0, got "${values.speed}"`);
-  return { path, slots, speed, timeline: values.timeline };
+  return { path, slots, speed, timeline: values.timeline, draw: values.draw };
 }
 
 let options;
@@ -30,7 +38,7 @@ try {
 } catch (error) {
   fail(`${(error as Error).message.split('. ')[0]}. ${USAGE}`);
 }
-const { path, slots, speed, timeline } = options;
+const { path, slots, speed, timeline, draw } = options;
 
 const run = readWorkflow(path, speed ?? 1).run({ concurrency: slots });
 await (speed ? run : inVirtualTime(run));
@@ -42,6 +50,7 @@ const pathLength = criticalPath.reduce((sum, id) => {
   return sum + end - start;
 }, 0);
 
+if (draw !== undefined) savePicture(draw, run.report);
 if (timeline)
   console.log(toTimeline(run.report, { width: Math.max(60, process.stdout.columns ?? 100) }));
 console.log(

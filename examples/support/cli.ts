@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs';
+import { constants } from 'node:os';
 import { resolve } from 'node:path';
 
 /** Ends the program with one line, in which nothing that a file said can drive the terminal. */
@@ -47,4 +48,16 @@ export function readJson(path: string): unknown {
   } catch (error) {
     fail(`${path} is not JSON: ${(error as Error).message}`);
   }
+}
+
+/** A signal that aborts on Ctrl-C, a kill or a closed terminal. The program then ends by itself. */
+export function interruption(): AbortSignal {
+  const controller = new AbortController();
+  for (const name of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
+    process.on(name, () => {
+      process.exitCode = 128 + constants.signals[name];
+      controller.abort(new Error(`Stopped by ${name}`));
+    });
+  }
+  return controller.signal;
 }

@@ -1,6 +1,6 @@
 import { hasMethod, refuse } from '../cancel/check.js';
 import type { Report, TaskReport } from '../graph/types.js';
-import { plural } from './text.js';
+import { formatDuration, plural } from './text.js';
 
 /** One task, as the pictures show it. */
 export interface Row {
@@ -31,9 +31,15 @@ export function readRows(report: unknown): { rows: Row[]; duration: number } {
 }
 
 /** What is worth saying about a task. Nothing, if it simply succeeded. */
-export function remarks({ status, attempts, error }: TaskReport): string {
+export function remarks({ status, attempts, error, undoError }: TaskReport): string {
   const notes: string[] =
     status !== 'fulfilled' ? [status] : error === undefined ? [] : ['fallback'];
   if (attempts > 1) notes.push(plural(attempts, 'attempt'));
+  if (undoError !== undefined) notes.push('undo failed');
   return notes.join(', ');
+}
+
+/** How long a task took, and its remarks. */
+export function caption({ span, task }: Row): string {
+  return [span && formatDuration(span.end - span.start), remarks(task)].filter(Boolean).join(', ');
 }

@@ -1,15 +1,12 @@
 import { checkFields, checkNumber } from '../cancel/check.js';
 import type { Report } from '../graph/types.js';
 import { readRows, remarks, type Row } from './rows.js';
-import { formatDuration, padEnd, plural, printable, shorten, widthOf } from './text.js';
+import { formatDuration, padEnd, plural, printable, shorten, widest } from './text.js';
 
 export interface TimelineOptions {
   /** The longest line, in terminal columns; 60 or more. Default 80. */
   width?: number;
 }
-
-const widest = (texts: readonly string[]): number =>
-  texts.reduce((most, text) => Math.max(most, widthOf(text)), 0);
 
 /**
  * Draws a run as text, one bar for each task, with `*` on the critical path. It takes the report of
@@ -37,7 +34,7 @@ export function toTimeline(report: Report<unknown>, options: TimelineOptions = {
   const times = rows.map(({ span }) => (span ? formatDuration(span.end - span.start) : ''));
   const notes = rows.map(({ task }) => remarks(task));
   const timeWidth = widest(times);
-  const room = width - timeWidth - widest(notes) - '* ││  '.length - 1;
+  const room = Math.max(8, width - timeWidth - widest(notes) - '*  ││  '.length);
   const idWidth = Math.min(widest(ids), Math.floor(room / 2));
   const barWidth = room - idWidth;
 

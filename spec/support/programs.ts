@@ -25,3 +25,13 @@ export function useFolder() {
     return join(folder, name);
   };
 }
+
+/** Waits in real time for something that another process does, and gives the first truthy answer. */
+export async function until(condition, patience = 30_000) {
+  for (const deadline = Date.now() + patience; Date.now() < deadline;) {
+    const answer = await condition();
+    if (answer) return answer;
+    await new Promise((resolve) => setTimeout(resolve, 20));
+  }
+  throw new Error(`Still not true: ${condition}`);
+}
