@@ -169,7 +169,7 @@ export class Future<out T> implements Promise<T>, AsyncDisposable {
     try {
       await job.await();
     } catch (error) {
-      if (job.cleanupFailed) throw error;
+      if (job.cleanupErrors) throw error;
     }
   }
 }

@@ -62,12 +62,13 @@ export class Job {
   private phase = IDLE;
   private started = false;
   cancelled = false;
-  cleanupFailed = false;
   ok = false;
   /** The value or the error, once halted. */
   result: unknown;
   /** What the children are cancelled with. See `whyHalted`. */
   reason: unknown;
+  /** The failures of its cleanups, and of those of children that it answers for. */
+  cleanupErrors: unknown[] | undefined;
 
   /** Running parents, plus one for each `await`. */
   private consumers = 0;
@@ -255,6 +256,20 @@ export class Job {
   isEcho(error: unknown): boolean {
     if (!this.ok && error === this.result) return true;
     return this.reason !== undefined && (error === this.reason || isAbortError(error));
+  }
+
+  /**
+   * Rejects with the error of a child that, to the user, is part of the same operation, as the
+   * steps of a chain are. If that child's cleanup failed after a cancel, so has the job's.
+   */
+  rejectAs(child: Job, error: unknown, cancelled: boolean): void {
+    if (!cancelled || !child.cleanupErrors || this.done) return this.reject(error, cancelled);
+    this.answerFor(child.cleanupErrors);
+    this.reject((error as AggregateError).errors[0], true);
+  }
+
+  private answerFor(failures: readonly unknown[]): void {
+    this.cleanupErrors = [...(this.cleanupErrors ?? []), ...failures];
   }
 
   suppress(error: unknown): void {
@@ -467,19 +482,18 @@ export class Job {
     this.cleanup = undefined;
     if (!cleaning) return this.settle();
     void cleaning.then((failures) => {
-      if (failures.length > 0) {
-        const errors = this.ok ? failures : [this.result, ...failures];
-        if (this.ok) this.onLate?.(this.result);
-        this.ok = false;
-        this.cleanupFailed = true;
-        this.result =
-          errors.length > 1 ? new AggregateError(errors, 'A cleanup failed') : errors[0];
-      }
+      if (failures.length > 0) this.answerFor(failures);
       this.settle();
     });
   }
 
   private settle(): void {
+    if (this.cleanupErrors) {
+      const errors = this.ok ? this.cleanupErrors : [this.result, ...this.cleanupErrors];
+      if (this.ok) this.onLate?.(this.result);
+      this.ok = false;
+      this.result = errors.length > 1 ? new AggregateError(errors, 'A cleanup failed') : errors[0];
+    }
     this.phase = DONE;
     this.unhook?.();
     (this.ok ? this.resolvePromise : this.rejectPromise)?.(this.result);

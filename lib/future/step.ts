@@ -51,13 +51,8 @@ export function step(
       else job.resolve(value);
     },
     error(error, _tag, cancelled) {
-      if (before.cleanupFailed && cancelled && !job.done) {
-        // To its user a chain is one Future, so the failed cleanup rejects all of it.
-        if (!job.halted) job.reject(error, true);
-        job.result = error;
-        job.cleanupFailed = true;
-      } else if (!cancelled && takeOver() && handlers.error) handlers.error(job, error);
-      else job.reject(error, cancelled);
+      if (!cancelled && takeOver() && handlers.error) handlers.error(job, error);
+      else job.rejectAs(before, error, cancelled);
     },
   };
   return job;
