@@ -1,4 +1,5 @@
 import * as loom from 'taskloom';
+import { concat, createStream, interval, merge, stream, subject, zip } from 'taskloom/stream';
 import { flush } from './support/harness';
 
 const {
@@ -26,6 +27,7 @@ const {
 const run = jest.fn();
 const one = () => graph().task('user', run);
 const WORK = 'a task (a function), a Future or a promise';
+const SOURCE = 'an iterable, an async iterable, a Future, or a function that gives an iterable';
 const COUNT = 'a whole number of 1 or more, or Infinity';
 const TIME = 'a number of milliseconds, 0 or more';
 
@@ -204,6 +206,40 @@ test.each([
   ],
   [() => loom.memoize(run, { ttl: -1 }), RangeError, `ttl must be ${TIME}, got -1`],
   [() => loom.batch(run, { maxSize: 0 }), RangeError, `maxSize must be ${COUNT}, got 0`],
+  [() => stream(42), TypeError, `source must be ${SOURCE}, got 42`],
+  [() => merge([run, null]), TypeError, `sources[1] must be ${SOURCE}, got null`],
+  [
+    () => concat(stream(run)),
+    TypeError,
+    'sources must be an array or other iterable of sources, got an object',
+  ],
+  [() => zip({ a: run, b: {} }), TypeError, `sources["b"] must be ${SOURCE}, got an object`],
+  [() => stream(run).chunk({ size: 0 }), RangeError, `size must be ${COUNT}, got 0`],
+  [() => stream(run).chunk(5), TypeError, 'options must be an object such as { size }, got 5'],
+  [
+    () => stream(run).chunk({}),
+    TypeError,
+    'options must have a size, time, quiet or boundary, got none',
+  ],
+  [() => stream(run).debounce(-1), RangeError, `ms must be ${TIME}, got -1`],
+  [
+    () => stream(run).take(-1),
+    RangeError,
+    'count must be a whole number of 0 or more, or Infinity, got -1',
+  ],
+  [() => stream(run).switchMap(), TypeError, 'fn must be a function, got undefined'],
+  [() => stream(run).retry(0), RangeError, `attempts must be ${COUNT}, got 0`],
+  [() => interval(-5), RangeError, `ms must be ${TIME}, got -5`],
+  [
+    () => createStream(run, { overflow: 'drop' }),
+    RangeError,
+    'overflow must be "error", "drop-oldest" or "drop-newest", got "drop"',
+  ],
+  [
+    () => subject({ replay: 5, capacity: 2 }),
+    RangeError,
+    'capacity must be at least replay, 5, got 2',
+  ],
 ])('%# is refused at the call, and nothing starts', async (call, Kind, message) => {
   const error = thrownBy(call);
   expect([error.constructor, error.message]).toEqual([Kind, message]);

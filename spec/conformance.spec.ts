@@ -100,7 +100,7 @@ describe.each(Object.entries(withTask))('%s', (_name, subject) => {
     ['returns a Future', () => loom.future(async () => 'value')],
   ])('3: a cancel at any microtask wins until the end, when the task %s', async (_, body) => {
     const states = new Set();
-    for (let offset = 0; offset < 40; offset++) {
+    for (let offset = 0; offset < 60; offset++) {
       const task = jest.fn(body);
       const controller = new AbortController();
       const run = make(task, { signal: controller.signal });

@@ -1,5 +1,6 @@
 import type { BenchJob } from './job.js';
 import { graphJobs } from './jobs/graphs.js';
 import { limiterJobs } from './jobs/limiters.js';
+import { streamJobs } from './jobs/streams.js';
 
-export const jobs: Record<string, BenchJob> = { ...graphJobs, ...limiterJobs };
+export const jobs: Record<string, BenchJob> = { ...graphJobs, ...limiterJobs, ...streamJobs };

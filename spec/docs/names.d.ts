@@ -39,3 +39,7 @@ declare const compress: Call<string, Uint8Array>;
 declare const upload: Call<Uint8Array, string>;
 declare const save: Call<string, void>;
 declare const find: Call<string, string[]>;
+declare const feed: import('taskloom/stream').Stream<number>, rates: typeof feed;
+declare const sensor: { start(listener: (reading: number) => void): void; stop(): void };
+declare const uploadWithProgress: Call<(percent: number) => void, string>;
+declare const makeId: () => string;

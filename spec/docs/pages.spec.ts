@@ -1,16 +1,18 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import * as loom from 'taskloom';
+import * as streams from 'taskloom/stream';
 import { compile } from '../support/compile';
 import { codeBlocks, pages } from '../support/docs';
 import { runNode } from '../support/programs';
 
 test('the code in the README and the docs compiles', () => {
-  const everything = `import { ${Object.keys(loom)}, type Task, type GraphEvent } from 'taskloom';`;
+  const everything = `import { ${Object.keys(loom)}, type Task, type GraphEvent } from 'taskloom';
+    import { ${Object.keys(streams)}, type State } from 'taskloom/stream';`;
   const files = pages.flatMap((page) =>
     codeBlocks(page).map(({ code }, index) => [
       `${page.replace(/\W/g, '-')}-${index}.ts`,
-      code.includes("from 'taskloom';") ? code : everything + code,
+      /from 'taskloom(\/stream)?';/.test(code) ? code : everything + code,
     ]),
   );
   expect(files.length).toBeGreaterThan(20);

@@ -1,6 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { transformSync } from 'esbuild';
 import * as loom from 'taskloom';
+import * as streams from 'taskloom/stream';
 
 export const pages = [
   'README.md',
@@ -36,7 +37,7 @@ export function recipe(heading, names = {}) {
     ([, pattern]) => pattern.match(/\w+/g),
   );
   const { code } = transformSync(source, { loader: 'ts', target: 'node20' });
-  const scope = { ...loom, ...names };
+  const scope = { ...loom, ...streams, ...names };
   return new AsyncFunction(...Object.keys(scope), `{${code}\nreturn { ${declared} };}`)(
     ...Object.values(scope),
   );

@@ -2,6 +2,7 @@
 import { EventEmitter } from 'node:events';
 import * as loom from 'taskloom';
 import { loadGraph } from 'taskloom/definition';
+import { stream } from 'taskloom/stream';
 import { z } from 'zod';
 
 const first = ([value]) => value;
@@ -10,6 +11,7 @@ const wrapped = (wrap) => ({
   make: (task, options) => wrap((_, signal) => task(signal))('argument', options),
   eager: true,
 });
+const streamOf = (task) => stream([1]).mapAsync((_, signal) => task(signal));
 const cause = (error) => error.cause;
 
 /**
@@ -141,6 +143,16 @@ export const withTask = {
       ),
     value: ({ a }) => a,
     error: cause,
+  },
+  'Stream.toArray': { make: (task, options) => streamOf(task).toArray(options), value: first },
+  'Stream.first': { make: (task, options) => streamOf(task).first(options) },
+  'Stream.last': { make: (task, options) => streamOf(task).last(options) },
+  'Stream.reduce': {
+    make: (task, options) => streamOf(task).reduce((_, value) => value, 0, options),
+  },
+  'Stream.forEach': {
+    make: (task, options) => stream([1]).forEach((_, signal) => task(signal), options),
+    value: () => 'value',
   },
   graphFrom: {
     make: (task, options) =>

@@ -35,7 +35,8 @@ test('the published types stand on their own, and have no `any`', () => {
   const texts = files.map((file) => readFileSync(`dist/esm/${file}`, 'utf8'));
   const code = (text) => text.replace(/\/\*[^]*?\*\/|function any\b|export \{.*/g, '');
   expect(files.filter((_, index) => /\bany\b/.test(code(texts[index])))).toEqual([]);
-  const imports = "import 'taskloom'; import 'taskloom/inspect'; import 'taskloom/definition';";
+  const imports =
+    "import 'taskloom'; import 'taskloom/inspect'; import 'taskloom/stream'; import 'taskloom/definition';";
   expect(
     compile({ 'esm.mts': imports, 'cjs.cts': imports }, { skipLibCheck: false, types: [] }),
   ).toEqual([]);

@@ -1,0 +1,125 @@
+// Operators that start async work, or another stream, for each value.
+import { abortError } from '../cancel/errors.js';
+import { Queue } from '../flow/queue.js';
+import type { Future } from '../future/future.js';
+import { JOB, type Job } from '../future/job.js';
+import { after, follow, Gate, open, produce, type Producer, type Wait } from './core.js';
+
+/** Counts the values that are being worked on, and holds the source back at the limit. */
+class Slots {
+  private used = 0;
+  private readonly room = new Gate();
+  private readonly empty = new Gate();
+
+  constructor(private readonly limit: number) {}
+
+  get busy(): boolean {
+    return this.used > 0;
+  }
+
+  take(): Wait {
+    return ++this.used < this.limit ? undefined : this.room.wait();
+  }
+
+  readonly free = (): void => {
+    this.room.open();
+    if (--this.used === 0) this.empty.open();
+  };
+
+  idle(): Wait {
+    return this.busy ? this.empty.wait() : undefined;
+  }
+}
+
+/** A value keeps its slot until the consumer has dealt with its result. */
+export function mapAsync<T, U>(
+  source: Producer<T>,
+  start: (value: T) => Future<U>,
+  concurrency: number,
+  ordered: boolean,
+): Producer<U> {
+  return produce((out) => {
+    const slots = new Slots(concurrency);
+    const inOrder = new Queue<{ result?: [U] }>();
+    const send = (result: U): void => after(out.send(result), slots.free);
+
+    function onValue(value: T): Wait {
+      const wait = slots.take();
+      const place = ordered ? inOrder.push({}).value : undefined;
+      follow(out.job, start(value), {
+        end(result) {
+          if (!place) return send(result as U);
+          place.result = [result as U];
+          while (inOrder.first?.value.result) send((inOrder.shift()?.result as [U])[0]);
+        },
+      });
+      return wait;
+    }
+    out.read(
+      source,
+      onValue,
+      () => after(slots.idle(), out.end),
+      (error) => out.fail(error, slots.idle()),
+    );
+  });
+}
+
+/** With `exhaust`, a value that finds no free slot is dropped instead of holding the source back. */
+export function flatMap<T, U>(
+  source: Producer<T>,
+  inner: (value: T) => Producer<U>,
+  concurrency: number,
+  exhaust = false,
+): Producer<U> {
+  return produce((out) => {
+    const slots = new Slots(concurrency);
+    // Inner streams may be endless, so a failure does not wait for them.
+    const fail = (error: unknown): void => out.job.reject(error);
+
+    function onValue(value: T): Wait {
+      if (exhaust && slots.busy) return undefined;
+      const wait = slots.take();
+      out.read(inner(value), out.send, slots.free, fail);
+      return exhaust ? undefined : wait;
+    }
+    out.read(source, onValue, () => after(slots.idle(), out.end), fail);
+  });
+}
+
+export function switchMap<T, U>(
+  source: Producer<T>,
+  inner: (value: T) => Producer<U>,
+): Producer<U> {
+  return produce((out) => {
+    const { job } = out;
+    let current: Job | undefined;
+    let sourceEnded = false;
+    let reason: Error | undefined;
+
+    function onValue(value: T): undefined {
+      const previous = current;
+      const run = open(inner(value), out.send);
+      const own = (current = run[JOB]);
+      out.retract();
+      previous?.cancel((reason ??= abortError('Cancelled: a newer value took its place')));
+      job.follow(run, {
+        value() {
+          if (current !== own) return;
+          current = undefined;
+          if (sourceEnded) out.end();
+        },
+        error(error, _tag, cancelled) {
+          if (current === own) job.rejectAs(own, error, cancelled);
+          else if (own.cleanupErrors) job.reject(error);
+          else if (error !== reason) job.suppress(error);
+        },
+      });
+    }
+    out.read(
+      source,
+      onValue,
+      () => ((sourceEnded = true), current || out.end()),
+      (error) => job.reject(error),
+    );
+  });
+}

@@ -1,0 +1,173 @@
+// The core of streams. A run of a stream is a Job, so the kernel cancels it and waits for it. Values
+// go down by plain calls, which fuses the synchronous operators; a consumer that is not ready for
+// the next one holds its producer back by returning a promise.
+import { noop } from '../cancel/observe.js';
+import { setTimer } from '../cancel/time.js';
+import { Queue } from '../flow/queue.js';
+import { operation, type Future } from '../future/future.js';
+import { JOB, type Job } from '../future/job.js';
+
+/** Nothing if the consumer is ready for more; else a promise, which never rejects, of when it is. */
+export type Wait = Promise<void> | undefined;
+
+/** Hands over a value. It may throw what a synchronous callback further down threw. */
+export type Emit<T> = (value: T) => Wait;
+
+/** The body of one run. It emits no more while it has to wait, and settles `job` at the end. */
+export type Producer<T> = (job: Job, emit: Emit<T>) => void;
+
+export function open<T>(producer: Producer<T>, emit: Emit<T>): Future<void> {
+  return operation(undefined, undefined, (job) => producer(job, emit));
+}
+
+export function after(wait: Wait, action: () => void): void {
+  if (wait) void wait.then(action);
+  else action();
+}
+
+/** Hears how a child ended, unless the parent has halted. By default a failure is the parent's. */
+export interface Ending {
+  end(value: unknown): void;
+  fail?(error: unknown): void;
+}
+
+/** Follows a child that is part of the same stream, so that a failure to close it is not lost. */
+export function follow(job: Job, child: Future<unknown>, { end, fail }: Ending): void {
+  job.follow(child, {
+    value: (value) => job.halted || end(value),
+    error(error, _tag, cancelled) {
+      if (fail && !cancelled && !job.halted) fail(error);
+      else job.rejectAs(child[JOB], error, cancelled);
+    },
+  });
+}
+
+/** Streams may nest without limit. Past this depth a value goes on in a microtask. */
+const MAX_DEPTH = 48;
+let depth = 0;
+
+/** The downstream side of an operator: it passes on values one at a time, and then the end. */
+export class Outlet<T> {
+  /** Called when the run halts, before its children are cancelled. */
+  onHalt: (() => void) | undefined;
+  /** The consumer is not ready. */
+  private busy = false;
+  private readonly queue = new Queue<{ value: T; taken(wait: Wait): void }>();
+  private whenReady: (() => void)[] = [];
+  private failure: [unknown] | undefined;
+  private readonly timers = new Map<string, () => void>();
+
+  constructor(
+    readonly job: Job,
+    private readonly emit: Emit<T>,
+  ) {
+    job.onHalt = () => {
+      this.timers.forEach((clear) => clear());
+      this.onHalt?.();
+      // A failure that was still waiting its turn is suppressed.
+      if (this.failure) job.reject(this.failure[0]);
+    };
+  }
+
+  /** Passes on a value when its turn comes. Never throws. */
+  readonly send = (value: T): Wait => {
+    if (!this.busy && depth < MAX_DEPTH) return this.deliver(value);
+    if (!this.busy) this.pauseFor(Promise.resolve());
+    return new Promise((taken) => this.queue.push({ value, taken }));
+  };
+
+  /** Drops the values that the consumer has not yet taken. */
+  retract(): void {
+    while (this.queue.size > 0) this.queue.shift();
+  }
+
+  /** When all that was sent has been taken. */
+  ready(): Wait {
+    return this.busy ? new Promise((resolve) => this.whenReady.push(resolve)) : undefined;
+  }
+
+  readonly end = (): void => after(this.ready(), () => this.job.resolve(undefined));
+
+  /** Fails the stream after the values that were sent, and those that are sent `until` then. */
+  readonly fail = (error: unknown, until?: Wait): void => {
+    this.failure = [error];
+    after(until, () => after(this.ready(), () => this.job.halted || this.job.reject(error)));
+  };
+
+  /** Sets a timer that lasts at most as long as the run, in place of any other of that name. */
+  setTimer(name: string, ms: number, callback: () => void): void {
+    this.clearTimer(name);
+    if (!this.job.halted) this.timers.set(name, setTimer(callback, ms));
+  }
+
+  clearTimer(name: string): void {
+    this.timers.get(name)?.();
+  }
+
+  /**
+   * Runs `source` as a child. Its end is heard once its last value has been dealt with. By default
+   * its end or failure is that of the stream.
+   */
+  read<V>(
+    source: Producer<V>,
+    onValue: Emit<V>,
+    end = this.end,
+    fail: (error: unknown) => void = this.fail,
+  ): Future<void> {
+    let wait: Wait;
+    const run = open(source, (value) => (wait = onValue(value)));
+    follow(this.job, run, { end: () => after(wait, () => this.job.halted || end()), fail });
+    return run;
+  }
+
+  private deliver(value: T): Wait {
+    if (this.job.halted) return undefined;
+    let wait: Wait;
+    depth++;
+    try {
+      wait = this.emit(value);
+    } catch (error) {
+      this.job.reject(error);
+    } finally {
+      depth--;
+    }
+    if (wait) this.pauseFor(wait);
+    return wait;
+  }
+
+  private pauseFor(wait: Promise<void>): void {
+    this.busy = true;
+    void wait.then(this.resume);
+  }
+
+  private readonly resume = (): void => {
+    this.busy = false;
+    while (!this.busy) {
+      const next = this.queue.shift();
+      if (!next) break;
+      next.taken(this.deliver(next.value));
+    }
+    if (!this.busy && this.whenReady.length > 0)
+      for (const resolve of this.whenReady.splice(0)) resolve();
+  };
+}
+
+/** A producer that works through an {@link Outlet}. */
+export function produce<T>(body: (out: Outlet<T>) => void): Producer<T> {
+  return (job, emit) => body(new Outlet(job, emit));
+}
+
+/** A promise that can be made again each time it has been resolved. */
+export class Gate {
+  private promise: Wait;
+  private resolve = noop;
+
+  wait(): Promise<void> {
+    return (this.promise ??= new Promise((resolve) => (this.resolve = resolve)));
+  }
+
+  open(): void {
+    this.promise = undefined;
+    this.resolve();
+  }
+}

@@ -1,0 +1,50 @@
+// What turns a stream into a Future.
+import { operation, type Future } from '../future/future.js';
+import { checkOptions, type Options } from '../future/types.js';
+import { follow, open, Outlet, type Producer } from './core.js';
+
+/** Runs a stream into `add`, and fulfils with `result()` at its end. */
+export function collect<T, R>(
+  source: Producer<T>,
+  options: Options | undefined,
+  add: (value: T) => unknown,
+  result: () => R,
+): Future<R> {
+  checkOptions(options);
+  return operation(options, undefined, (job) =>
+    follow(
+      job,
+      open(source, (value) => void add(value)),
+      { end: () => job.resolve(result()) },
+    ),
+  );
+}
+
+export function last<T>(source: Producer<T>, options: Options | undefined): Future<T> {
+  let found = false;
+  let newest: T;
+  function keep(value: T): void {
+    found = true;
+    newest = value;
+  }
+  return collect(source, options, keep, () => {
+    if (!found) throw new RangeError('The stream ended without a value');
+    return newest;
+  });
+}
+
+export function forEach<T>(
+  source: Producer<T>,
+  fn: (value: T, signal: AbortSignal) => unknown,
+  options: Options | undefined,
+): Future<void> {
+  checkOptions(options);
+  return operation(options, undefined, (job) => {
+    const out = new Outlet<T>(
+      job,
+      (value) =>
+        new Promise((done) => job.call((signal) => fn(value, signal), { value: () => done() })),
+    );
+    out.read(source, out.send);
+  });
+}

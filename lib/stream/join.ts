@@ -1,0 +1,144 @@
+import { hasMethod, isObject, quote, refuse } from '../cancel/check.js';
+import { after, Gate, produce, type Outlet, type Producer, type Wait } from './core.js';
+import { flatMap } from './concurrent.js';
+import { toProducer, type Source, type ValueOf } from './source.js';
+import { Stream } from './stream.js';
+import { map } from './sync.js';
+
+/** A tuple or a record of sources. */
+type Sources<S> =
+  readonly Source<unknown>[] | [] | (object & { readonly [K in keyof S]: Source<unknown> });
+
+/** One value of each source, in their shape. */
+type OneOfEach<S> = { -readonly [K in keyof S]: ValueOf<S[K]> };
+
+function checkList(sources: unknown): void {
+  if (!isObject(sources) || !hasMethod(sources, Symbol.iterator))
+    refuse('sources', 'an array or other iterable of sources', sources);
+}
+
+function producersOf<T>(sources: Iterable<unknown>, keys?: readonly string[]): Producer<T>[] {
+  return Array.from(sources, (source, at) =>
+    toProducer(`sources[${keys ? quote(keys[at]) : at}]`, source as Source<T>),
+  );
+}
+
+/** Starts all at once. A failure cancels the others without waiting its turn, since they may be endless. */
+function readAll<T, V>(
+  out: Outlet<T>,
+  producers: readonly Producer<V>[],
+  onValue: (value: V, at: number) => Wait,
+  onEnd: (at: number) => void,
+): void {
+  let left = producers.length;
+  if (left === 0) out.end();
+  producers.forEach((producer, at) => {
+    const end = (): void => (--left === 0 ? out.end() : onEnd(at));
+    out.read(
+      producer,
+      (value) => onValue(value, at),
+      end,
+      (error) => out.job.reject(error),
+    );
+  });
+}
+
+/**
+ * The values of all sources, as they come. It ends when all have ended. A failure of one, or
+ * leaving, closes them all.
+ *
+ * @example
+ * merge([fromEvent(window, 'online'), fromEvent(window, 'offline')]);
+ */
+export function merge<S extends Source<unknown>>(sources: Iterable<S>): Stream<ValueOf<S>> {
+  checkList(sources);
+  const producers = producersOf<ValueOf<S>>(sources);
+  return new Stream(produce((out) => readAll(out, producers, out.send, () => {})));
+}
+
+/**
+ * The values of each source in turn; one starts when the one before has ended. A failure, or
+ * leaving, closes the current one and starts no more. `sources` may be endless.
+ *
+ * @example
+ * concat([cachedPosts, future(fetchPosts)]);
+ */
+export function concat<S extends Source<unknown>>(sources: Iterable<S>): Stream<ValueOf<S>> {
+  checkList(sources);
+  type Each = Producer<ValueOf<S>>;
+  const all = Array.isArray(sources)
+    ? toProducer<Each>('sources', producersOf<ValueOf<S>>(sources))
+    : map(toProducer('sources', sources), (source, at) =>
+        toProducer(`sources[${at}]`, source as Source<ValueOf<S>>),
+      );
+  return new Stream(flatMap(all, (producer) => producer, 1));
+}
+
+function readShape(sources: unknown): {
+  producers: Producer<unknown>[];
+  shape(values: unknown[]): unknown;
+} {
+  if (Array.isArray(sources))
+    return { producers: producersOf(sources), shape: (values) => [...values] };
+  if (
+    !isObject(sources) ||
+    [Symbol.iterator, Symbol.asyncIterator, 'then'].some((key) => hasMethod(sources, key))
+  ) {
+    refuse('sources', 'an array or a record of sources', sources);
+  }
+  const keys = Object.keys(sources);
+  return {
+    producers: producersOf(Object.values(sources), keys),
+    shape: (values) => Object.fromEntries(keys.map((key, at) => [key, values[at]])),
+  };
+}
+
+/**
+ * The first value of each source together, then the second, and so on, in the shape of `sources`.
+ * The end or failure of one, or leaving, closes them all.
+ *
+ * @example
+ * zip([names, scores]).map(([name, score]) => `${name}: ${score}`);
+ */
+export function zip<S extends Sources<S>>(sources: S): Stream<OneOfEach<S>> {
+  const { producers, shape } = readShape(sources);
+  return new Stream(
+    produce((out) => {
+      const values = new Array<unknown>(producers.length);
+      const round = new Gate();
+      let count = 0;
+      function onValue(value: unknown, at: number): Wait {
+        const wait = round.wait();
+        values[at] = value;
+        count = (count + 1) % values.length;
+        if (count === 0) after(out.send(shape(values) as OneOfEach<S>), () => round.open());
+        return wait;
+      }
+      readAll(out, producers, onValue, out.end);
+    }),
+  );
+}
+
+/**
+ * The newest value of each source, in the shape of `sources`, whenever one changes and all have
+ * one. It ends when all have ended, or one has without a value. A failure of one, or leaving,
+ * closes them all.
+ *
+ * @example
+ * combineLatest({ query: query.stream, user: future(getUser) }).switchMap(search);
+ */
+export function combineLatest<S extends Sources<S>>(sources: S): Stream<OneOfEach<S>> {
+  const { producers, shape } = readShape(sources);
+  return new Stream(
+    produce((out) => {
+      const values = new Array<unknown>(producers.length);
+      let missing = values.length;
+      function onValue(value: unknown, at: number): Wait {
+        if (!(at in values)) missing--;
+        values[at] = value;
+        return missing === 0 ? out.send(shape(values) as OneOfEach<S>) : undefined;
+      }
+      readAll(out, producers, onValue, (at) => at in values || out.end());
+    }),
+  );
+}

@@ -1,0 +1,74 @@
+import { checkCount, checkFields, refuse } from '../cancel/check.js';
+import { Queue } from '../flow/queue.js';
+import type { Future } from '../future/future.js';
+import { JOB } from '../future/job.js';
+import {
+  BUFFER_CHECKS,
+  buffered,
+  DEFAULT_CAPACITY,
+  type BufferOptions,
+  type Channel,
+} from './buffer.js';
+import { follow, Gate, open, type Producer } from './core.js';
+
+/** Each consumer of a hot source has a buffer of its own. */
+export interface ReplayOptions extends BufferOptions {
+  /** How many of the last values a new consumer gets first. Default 0. */
+  replay?: number;
+}
+
+/** @internal */
+export function readReplayOptions(options: ReplayOptions | undefined): Required<ReplayOptions> {
+  checkFields(options, { replay: (name, value) => checkCount(name, value, 0), ...BUFFER_CHECKS });
+  const {
+    replay = 0,
+    capacity = Math.max(replay, DEFAULT_CAPACITY),
+    overflow = 'error',
+  } = options ?? {};
+  if (capacity < replay) refuse('capacity', `at least replay, ${replay}`, capacity, RangeError);
+  return { replay, capacity, overflow };
+}
+
+/** @internal The consumers of a hot source, and the values that a new one gets first. */
+export class Audience<T> {
+  readonly channels = new Set<Channel<T>>();
+  private readonly recent = new Queue<T>();
+
+  constructor(private readonly replay: number) {}
+
+  join(channel: Channel<T>): void {
+    this.recent.toArray().forEach(channel.push);
+    this.channels.add(channel);
+    channel.job.onHalt = () => this.channels.delete(channel);
+  }
+
+  push(value: T): void {
+    this.recent.push(value);
+    if (this.recent.size > this.replay) this.recent.shift();
+    for (const channel of this.channels) channel.push(value);
+  }
+}
+
+/** @internal The shared run is a child of each consumer, so the kernel ends it with the last. */
+export function share<T>(source: Producer<T>, options: Required<ReplayOptions>): Producer<T> {
+  let shared: { run: Future<void>; audience: Audience<T>; demand: Gate } | undefined;
+
+  function start(): NonNullable<typeof shared> {
+    const audience = new Audience<T>(options.replay);
+    const demand = new Gate();
+    const run = open(source, (value) => {
+      audience.push(value);
+      return demand.wait();
+    });
+    return { run, audience, demand };
+  }
+
+  return buffered(options, (channel) => {
+    const job = shared?.run[JOB];
+    const reusable = job && (!job.halted || (job.ok && options.replay > 0));
+    const { run, audience, demand } = (shared = reusable && shared ? shared : start());
+    audience.join(channel);
+    channel.onHungry = () => demand.open();
+    follow(channel.job, run, { end: () => channel.job.resolve(undefined) });
+  });
+}

@@ -1,0 +1,305 @@
+import {
+  checkBoolean,
+  checkCount,
+  checkFields,
+  checkFunction,
+  checkTime,
+  isSignal,
+} from '../cancel/check.js';
+import { RETRY_CHECKS, type RetryPolicy } from '../combinators/retry.js';
+import { future, type Future } from '../future/future.js';
+import type { Options } from '../future/types.js';
+import { BUFFER_CHECKS, buffered, type BufferOptions } from './buffer.js';
+import * as concurrent from './concurrent.js';
+import * as control from './control.js';
+import type { Producer } from './core.js';
+import * as ends from './ends.js';
+import { iterate } from './iterate.js';
+import { readReplayOptions, share, type ReplayOptions } from './share.js';
+import { fromCall, PRODUCER, toProducer, type Source, type Values } from './source.js';
+import * as sync from './sync.js';
+import * as time from './time.js';
+
+/** What a callback gives for a value: many values, or a promise or Future of one. */
+export type Inner<T> = (Values<T> & object) | PromiseLike<T>;
+
+export interface MapAsyncOptions {
+  /** How many values are worked on, or wait for the consumer, at a time. Default 1. */
+  concurrency?: number;
+  /** Whether results keep the order of the values. Default true. */
+  ordered?: boolean;
+}
+
+/** A chunk ends at the first of these. */
+export interface ChunkOptions {
+  /** A number of values. */
+  size?: number;
+  /** Milliseconds after its first value. */
+  time?: number;
+  /** Milliseconds without a value. */
+  quiet?: number;
+  /** Each value of this source. */
+  boundary?: Source<unknown>;
+}
+
+/** Synchronous operators call each other directly, so only this many may follow one another. */
+const MAX_FUSED = 24;
+
+/**
+ * Many values over time. It is cold: each consumer starts a run of its own, and pulls. A failure
+ * of the source or a callback fails the run. Leaving early, in any way, aborts the source's signal
+ * and closes the source once. Operators return a new Stream and start nothing.
+ *
+ * @example
+ * for await (const page of stream(urls).mapAsync(download, { concurrency: 4 })) show(page);
+ */
+export class Stream<out T> implements AsyncIterable<T> {
+  /** @internal */
+  readonly [PRODUCER]: Producer<T>;
+  private readonly fused: number;
+
+  /** @internal */
+  constructor(producer: Producer<T>, fused = 0) {
+    this[PRODUCER] = fused < MAX_FUSED ? producer : control.relay(producer);
+    this.fused = fused % MAX_FUSED;
+  }
+
+  [Symbol.asyncIterator](): AsyncIterableIterator<T> {
+    return iterate(this[PRODUCER]);
+  }
+
+  /** Changes each value, synchronously. @example prices.map((price) => price * 2) */
+  map<U>(fn: (value: T, index: number) => U): Stream<U> {
+    checkFunction('fn', fn);
+    return new Stream(sync.map(this[PRODUCER], fn), this.fused + 1);
+  }
+
+  /** Keeps the values that pass, synchronously. @example lines.filter((line) => line !== '') */
+  filter<U extends T>(keep: (value: T, index: number) => value is U): Stream<U>;
+  filter(keep: (value: T, index: number) => unknown): Stream<T>;
+  filter(keep: (value: T, index: number) => unknown): Stream<T> {
+    checkFunction('keep', keep);
+    return new Stream(sync.filter(this[PRODUCER], keep), this.fused + 1);
+  }
+
+  /** Gives the state after each value. @example sizes.scan((total, size) => total + size, 0) */
+  scan<S>(fn: (state: S, value: T) => S, initial: S): Stream<S> {
+    checkFunction('fn', fn);
+    return new Stream(sync.scan(this[PRODUCER], fn, initial), this.fused + 1);
+  }
+
+  /** Looks at each value, synchronously. @example events.tap(console.log) */
+  tap(fn: (value: T, index: number) => void): Stream<T> {
+    checkFunction('fn', fn);
+    return this.map((value, index) => (fn(value, index), value));
+  }
+
+  /** Ends after `count` values, without asking for another. @example ticks.take(3) */
+  take(count: number): Stream<T> {
+    checkCount('count', count, 0);
+    return new Stream(sync.take(this[PRODUCER], count), this.fused + 1);
+  }
+
+  /** Skips the first `count` values. @example lines.drop(1) */
+  drop(count: number): Stream<T> {
+    checkCount('count', count, 0);
+    return this.filter((_, index) => index >= count);
+  }
+
+  /** Ends at the first value that does not pass, without it. @example pages.takeWhile((page) => page.length) */
+  takeWhile(holds: (value: T, index: number) => unknown): Stream<T> {
+    checkFunction('holds', holds);
+    return new Stream(sync.takeWhile(this[PRODUCER], holds), this.fused + 1);
+  }
+
+  /**
+   * Ends, without an error, when a signal aborts or another source gives a value.
+   *
+   * @example for await (const tick of interval(1000).takeUntil(signal)) draw(tick);
+   */
+  takeUntil(notifier: AbortSignal | Source<unknown>): Stream<T> {
+    return new Stream(
+      control.takeUntil(
+        this[PRODUCER],
+        isSignal(notifier) ? notifier : toProducer('notifier', notifier),
+      ),
+    );
+  }
+
+  /** Skips a value that equals the last one passed on. @example widths.distinctUntilChanged() */
+  distinctUntilChanged(equals: (previous: T, next: T) => boolean = Object.is): Stream<T> {
+    checkFunction('equals', equals);
+    return new Stream(sync.distinct(this[PRODUCER], equals), this.fused + 1);
+  }
+
+  /**
+   * Runs async work for each value. A failure, or leaving, cancels the work that is running.
+   *
+   * @example urls.mapAsync((url, signal) => fetch(url, { signal }), { concurrency: 4 })
+   */
+  mapAsync<U>(
+    fn: (value: T, signal: AbortSignal) => U,
+    options?: MapAsyncOptions,
+  ): Stream<Awaited<U>> {
+    checkFunction('fn', fn);
+    checkFields(options, { concurrency: checkCount, ordered: checkBoolean });
+    const { concurrency = 1, ordered = true } = options ?? {};
+    const start = (value: T): Future<Awaited<U>> =>
+      future((signal) => fn(value, signal) as Awaited<U>);
+    return new Stream(concurrent.mapAsync(this[PRODUCER], start, concurrency, ordered));
+  }
+
+  /**
+   * Merges the values that `fn` gives for each value. It ends when all have; a failure cancels all.
+   *
+   * @example folders.flatMap((folder, signal) => listFiles(folder, signal), { concurrency: 2 })
+   */
+  flatMap<U>(
+    fn: (value: T, signal: AbortSignal) => Inner<U>,
+    options?: { concurrency?: number },
+  ): Stream<U> {
+    checkFields(options, { concurrency: checkCount });
+    return new Stream(
+      concurrent.flatMap(this[PRODUCER], inner(fn), options?.concurrency ?? Infinity),
+    );
+  }
+
+  /** Like `flatMap`, but each value cancels the work of the one before. @example queries.switchMap(find) */
+  switchMap<U>(fn: (value: T, signal: AbortSignal) => Inner<U>): Stream<U> {
+    return new Stream(concurrent.switchMap(this[PRODUCER], inner(fn)));
+  }
+
+  /** Like `flatMap`, but drops values while the work of one is going. @example clicks.exhaustMap(save) */
+  exhaustMap<U>(fn: (value: T, signal: AbortSignal) => Inner<U>): Stream<U> {
+    return new Stream(concurrent.flatMap(this[PRODUCER], inner(fn), 1, true));
+  }
+
+  /** Gives a value once `ms` pass without another, or the source ends. @example keys.debounce(300) */
+  debounce(ms: number): Stream<T> {
+    checkTime('ms', ms);
+    return new Stream(time.debounce(this[PRODUCER], ms));
+  }
+
+  /** Gives the first value at once, and the newest when each `ms` ends. @example moves.throttle(100) */
+  throttle(ms: number): Stream<T> {
+    checkTime('ms', ms);
+    return new Stream(time.throttle(this[PRODUCER], ms));
+  }
+
+  /** Gives each value `ms` after it arrived. @example hints.delay(500) */
+  delay(ms: number): Stream<T> {
+    checkTime('ms', ms);
+    return new Stream(time.delay(this[PRODUCER], ms));
+  }
+
+  /** Fails with a `TimeoutError` if a value takes `ms` after it is asked for. @example beats.timeout(5000) */
+  timeout(ms: number): Stream<T> {
+    checkTime('ms', ms);
+    return new Stream(time.timeout(this[PRODUCER], ms));
+  }
+
+  /**
+   * Groups values into arrays, none of them empty. What is left comes before the end or failure.
+   *
+   * @example rows.chunk({ size: 100, time: 1000 })
+   */
+  chunk(options: ChunkOptions): Stream<T[]> {
+    checkFields(options, { size: checkCount, time: checkTime, quiet: checkTime });
+    const { size, time: ms, quiet, boundary } = options ?? {};
+    if ([size, ms, quiet, boundary].every((limit) => limit === undefined)) {
+      throw new TypeError('options must have a size, time, quiet or boundary, got none');
+    }
+    return new Stream(
+      time.chunk(this[PRODUCER], {
+        size: size ?? Infinity,
+        time: ms ?? Infinity,
+        quiet: quiet ?? Infinity,
+        boundary: boundary === undefined ? undefined : toProducer('boundary', boundary),
+      }),
+    );
+  }
+
+  /**
+   * Reads the source without waiting for the consumer, into a bounded buffer.
+   *
+   * @example ticks.buffer({ capacity: 1, overflow: 'drop-oldest' })
+   */
+  buffer(options?: BufferOptions): Stream<T> {
+    checkFields(options, BUFFER_CHECKS);
+    return new Stream(buffered({ ...options }, ({ job, push }) => this[PRODUCER](job, push)));
+  }
+
+  /**
+   * Lets consumers share one run, which starts with the first and is cancelled when the last leaves.
+   *
+   * @example const prices = feed.share({ replay: 1 });
+   */
+  share(options?: ReplayOptions): Stream<T> {
+    return new Stream(share(this[PRODUCER], readReplayOptions(options)));
+  }
+
+  /** After a failure, never a cancellation, goes on with other values. @example live.orElse(() => cached) */
+  orElse<U>(recover: (error: unknown, signal: AbortSignal) => Inner<U>): Stream<T | U> {
+    return new Stream(control.orElse(this[PRODUCER], inner(recover)));
+  }
+
+  /** After a failure, runs the source again from its start. @example feed.retry({ attempts: 5 }) */
+  retry(options?: number | Omit<RetryPolicy, 'until' | 'timeout'>): Stream<T> {
+    const policy = typeof options === 'number' ? { attempts: options } : options;
+    checkFields(policy, RETRY_CHECKS);
+    const { attempts, delay, retryIf, onRetry } = policy ?? {};
+    return new Stream(control.retry(this[PRODUCER], { attempts, delay, retryIf, onRetry }));
+  }
+
+  /** Runs and awaits `cleanup` however a run ends. If it fails, so does the run. @example rows.ensure(close) */
+  ensure(cleanup: () => unknown): Stream<T> {
+    checkFunction('cleanup', cleanup);
+    return new Stream(control.ensure(this[PRODUCER], cleanup));
+  }
+
+  /** A Future of all the values. Like each end, it fails with the run, and cancelling it leaves the run. */
+  toArray(options?: Options): Future<T[]> {
+    const values: T[] = [];
+    return ends.collect(
+      this[PRODUCER],
+      options,
+      (value) => values.push(value),
+      () => values,
+    );
+  }
+
+  /** A Future of the first value, after which it leaves. With none, it rejects with a `RangeError`. */
+  first(options?: Options): Future<T> {
+    return this.take(1).last(options);
+  }
+
+  /** A Future of the last value. With none, it rejects with a `RangeError`. */
+  last(options?: Options): Future<T> {
+    return ends.last(this[PRODUCER], options);
+  }
+
+  /** A Future of the state after the last value. @example await sizes.reduce((sum, n) => sum + n, 0) */
+  reduce<S>(fn: (state: S, value: T) => S, initial: S, options?: Options): Future<S> {
+    checkFunction('fn', fn);
+    let state = initial;
+    return ends.collect(
+      this[PRODUCER],
+      options,
+      (value) => (state = fn(state, value)),
+      () => state,
+    );
+  }
+
+  /** Calls and awaits `fn` for each value, one at a time. @example await rows.forEach(save, { signal }) */
+  forEach(fn: (value: T, signal: AbortSignal) => unknown, options?: Options): Future<void> {
+    checkFunction('fn', fn);
+    return ends.forEach(this[PRODUCER], fn, options);
+  }
+}
+
+function inner<A, U>(
+  fn: (argument: A, signal: AbortSignal) => Inner<U>,
+): (argument: A) => Producer<U> {
+  checkFunction('fn', fn);
+  return (argument) => fromCall((signal) => fn(argument, signal));
+}

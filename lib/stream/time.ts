@@ -1,0 +1,144 @@
+// Operators that look at the clock.
+import { timedOut } from '../cancel/errors.js';
+import { noop } from '../cancel/observe.js';
+import { now, setTimer } from '../cancel/time.js';
+import { operation, type Future } from '../future/future.js';
+import { DEFAULT_CAPACITY } from './buffer.js';
+import { mapAsync } from './concurrent.js';
+import { after, Gate, produce, type Outlet, type Producer, type Wait } from './core.js';
+
+export function ticks(ms: number): Producer<number> {
+  return produce((out) => {
+    let count = 0;
+    let due = now();
+    function schedule(): void {
+      // Keeping to a schedule avoids drift. After a delay it restarts, rather than catch up in a burst.
+      const time = now();
+      due = Math.max(due + ms, time);
+      out.setTimer('tick', due - time, () => after(out.send(count++), schedule));
+    }
+    schedule();
+  });
+}
+
+/** Sends a value in place of any that a busy consumer has not taken. */
+function sendNewest<T>(out: Outlet<T>, value: T): void {
+  out.retract();
+  void out.send(value);
+}
+
+/** Reads `source`, and calls `flush` before its end or failure is passed on. */
+function readAndFlush<T, U>(
+  out: Outlet<U>,
+  source: Producer<T>,
+  onValue: (value: T) => Wait,
+  flush: () => Wait | void,
+): void {
+  out.read(
+    source,
+    onValue,
+    () => after(flush() ?? undefined, out.end),
+    (error) => out.fail(error, flush() ?? undefined),
+  );
+}
+
+export function debounce<T>(source: Producer<T>, ms: number): Producer<T> {
+  return produce((out) => {
+    let held: [T] | undefined;
+    function flush(): void {
+      const last = held;
+      held = undefined;
+      out.clearTimer('quiet');
+      if (last) sendNewest(out, last[0]);
+    }
+    function onValue(value: T): undefined {
+      held = [value];
+      out.setTimer('quiet', ms, flush);
+    }
+    readAndFlush(out, source, onValue, flush);
+  });
+}
+
+export function throttle<T>(source: Producer<T>, ms: number): Producer<T> {
+  return produce((out) => {
+    const released = new Gate();
+    let held: [T] | undefined;
+    let closed = false;
+    function release(): void {
+      const last = held;
+      held = undefined;
+      closed = last !== undefined;
+      if (!last) return;
+      out.setTimer('interval', ms, release);
+      sendNewest(out, last[0]);
+      released.open();
+    }
+    function onValue(value: T): undefined {
+      held = [value];
+      if (!closed) release();
+    }
+    readAndFlush(out, source, onValue, () => held && released.wait());
+  });
+}
+
+export function delay<T>(source: Producer<T>, ms: number): Producer<T> {
+  const later = (value: T): Future<T> =>
+    operation(undefined, undefined, (job) => (job.onHalt = setTimer(() => job.resolve(value), ms)));
+  return mapAsync(source, later, DEFAULT_CAPACITY, true);
+}
+
+export function timeout<T>(source: Producer<T>, ms: number): Producer<T> {
+  return produce((out) => {
+    const { job } = out;
+    let ended = false;
+    function expire(): void {
+      job.races = true;
+      job.reject((job.reason = timedOut(ms)));
+    }
+    const arm = (): unknown => ended || out.setTimer('limit', ms, expire);
+    function onValue(value: T): Wait {
+      // Time that the consumer takes is not the source's.
+      out.clearTimer('limit');
+      const wait = out.send(value);
+      after(wait, arm);
+      return wait;
+    }
+    arm();
+    readAndFlush(out, source, onValue, () => ((ended = true), out.clearTimer('limit')));
+  });
+}
+
+/** What ends a chunk. */
+export interface ChunkLimits {
+  size: number;
+  time: number;
+  quiet: number;
+  boundary: Producer<unknown> | undefined;
+}
+
+export function chunk<T>(
+  source: Producer<T>,
+  { size, time, quiet, boundary }: ChunkLimits,
+): Producer<T[]> {
+  return produce((out) => {
+    let values: T[] = [];
+    function flush(): undefined {
+      const full = values;
+      if (full.length === 0) return;
+      values = [];
+      out.clearTimer('time');
+      out.clearTimer('quiet');
+      void out.send(full);
+    }
+    function onValue(value: T): Wait {
+      if (values.push(value) >= size) flush();
+      else {
+        if (values.length === 1) out.setTimer('time', time, flush);
+        out.setTimer('quiet', quiet, flush);
+      }
+      return out.ready();
+    }
+    if (boundary) out.read(boundary, flush, noop, (error) => out.job.reject(error));
+    readAndFlush(out, source, onValue, flush);
+  });
+}
