@@ -365,8 +365,7 @@ export class Job {
     if (child.phase === DONE) return wake(link);
     this.children = withMember(this.children, link);
     child.parents = withMember(child.parents, link);
-    child.onSuppressed ??= this.onSuppressed;
-    if (receiver.forwards ?? !receiver.value) child.onLate ??= this.onLate;
+    lendHooks(link);
     if (this.phase > RUNNING) Job.leave(link);
     else if (child.phase === IDLE) nest(Job.begin, child);
   }
@@ -386,7 +385,8 @@ export class Job {
     if (!link.owns) child.consumers--;
     const wanted = child.phase === IDLE ? child.wanted : child.consumers > 0;
     if (link.owns || !wanted || child.cancelled) {
-      child.onSuppressed ??= parent.onSuppressed;
+      // A parent that was already running may have got its own hooks after this link was made.
+      lendHooks(link);
       return child.cancel(parent.whyHalted());
     }
     child.parents = withoutMember(child.parents, link);
@@ -519,6 +519,11 @@ export class Job {
     const earlier = this.unhook;
     this.unhook = earlier ? () => (earlier(), undo()) : undo;
   }
+}
+
+function lendHooks({ parent, child, receiver }: Link): void {
+  child.onSuppressed ??= parent.onSuppressed;
+  if (receiver.forwards ?? !receiver.value) child.onLate ??= parent.onLate;
 }
 
 function wake(link: Link): void {

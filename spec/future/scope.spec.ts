@@ -1,4 +1,4 @@
-import { future, race, retry, scope, timeout } from 'taskloom';
+import { future, memoize, race, retry, scope, timeout } from 'taskloom';
 import {
   after,
   anAbortError,
@@ -105,6 +105,7 @@ test.each([
         .ensure(() => {}),
     20,
   ],
+  ['a wrapped function', () => memoize(connect)(), 20],
   ['a timeout', () => timeout(connect, 10), 10],
   ['a promise', () => connect(), 5],
 ])('use releases what %s acquires after a cancel', async (_, acquire, end) => {

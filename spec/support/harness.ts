@@ -127,9 +127,13 @@ export function endless(make = (n) => n) {
 /** Whether the garbage collector can take what each `WeakRef` points to. */
 export async function collectable(...refs) {
   setFlagsFromString('--expose-gc');
-  await flush();
-  runInNewContext('gc')();
-  return refs.every((ref) => ref.deref() === undefined);
+  // The optimising compiler, on its own thread, can hold on to a closure for a moment.
+  for (let attempt = 0; attempt < 10; attempt++) {
+    await flush();
+    runInNewContext('gc')();
+    if (refs.every((ref) => ref.deref() === undefined)) return true;
+  }
+  return false;
 }
 
 export const anAbortError = expect.objectContaining({ name: 'AbortError' });
