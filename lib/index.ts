@@ -35,6 +35,7 @@ export type { Wrapped } from './flow/wrap.js';
 
 export { GraphDefinitionError, GraphError, type DefinitionProblem } from './graph/errors.js';
 export { graph, graphFrom, type Graph } from './graph/graph.js';
+export type { Checkpoint, CheckpointStore } from './graph/checkpoint.js';
 export type { Schema } from './graph/schema.js';
 export type { GraphRun } from './graph/run.js';
 export type {

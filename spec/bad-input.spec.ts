@@ -158,6 +158,16 @@ test.each([
     GraphDefinitionError,
     'Tasks form a cycle, each needing the next: "a" → "a"',
   ],
+  [
+    () => one().run({ checkpoint: { store: new Set(), key: '' } }),
+    TypeError,
+    'checkpoint.store must be a store with get, set and delete, such as a Map, got a Set',
+  ],
+  [
+    () => one().clearCheckpoint({ store: new Map() }),
+    TypeError,
+    'checkpoint.key must be a string, got undefined',
+  ],
   [() => loom.concurrencyLimit(0), RangeError, `concurrency must be ${COUNT}, got 0`],
   [
     () => (loom.concurrencyLimit(1).concurrency = -1),

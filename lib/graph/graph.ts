@@ -1,5 +1,7 @@
 import { hasMethod, isObject, refuse } from '../cancel/check.js';
-import type { Task } from '../future/types.js';
+import type { Future } from '../future/future.js';
+import { checkOptions, type Options, type Task } from '../future/types.js';
+import { checkCheckpoint, Records, type Checkpoint } from './checkpoint.js';
 import { readInput, readNode, type Node } from './node.js';
 import { makePlan, type Plan } from './plan.js';
 import { createRun, type GraphRun } from './run.js';
@@ -115,6 +117,15 @@ export interface Graph<R = Record<string, unknown>, In = Nothing> {
     options: RunOptions<R, keyof R, Flat<Partial<Omit<R, keyof In>> & In>> &
       (Nothing extends In ? unknown : { given: unknown }),
   ): GraphRun<Flat<Partial<R>>, Flat<R>>;
+
+  /**
+   * A Future that deletes the saved record of each of this graph's tasks, so that the next run with
+   * that key starts afresh. It rejects if the store fails; when cancelled, it deletes no more.
+   *
+   * @example
+   * await nightly.clearCheckpoint({ store, key });
+   */
+  clearCheckpoint(checkpoint: Checkpoint, options?: Options): Future<void>;
 }
 
 /** The untyped inside of a {@link Graph}, whose type parameter changes with every task. */
@@ -147,7 +158,19 @@ class Builder implements Shaped {
   }
 
   run(options?: RunOptions): GraphRun<unknown> {
-    return createRun((this.plan ??= makePlan(this.table, this.size)), options);
+    return createRun(this.planned(), options);
+  }
+
+  clearCheckpoint(checkpoint: Checkpoint, options?: Options): Future<void> {
+    checkCheckpoint('checkpoint', checkpoint);
+    checkOptions(options);
+    const plan = this.planned();
+    const records = new Records(plan, checkpoint);
+    return records.forEach(plan.order, (task) => records.remove(task)).andThen(() => {}, options);
+  }
+
+  private planned(): Plan {
+    return (this.plan ??= makePlan(this.table, this.size));
   }
 }
 

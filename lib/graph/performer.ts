@@ -1,6 +1,7 @@
 import { quote } from '../cancel/check.js';
 import { JOB, type Job, type Receiver } from '../future/job.js';
 import { withAttempts } from './attempts.js';
+import type { Records, SavedRecord } from './checkpoint.js';
 import type { Ledger } from './ledger.js';
 import type { Inputs } from './node.js';
 import type { Plan } from './plan.js';
@@ -14,6 +15,7 @@ export interface RunContext {
   readonly plan: Plan;
   readonly ledger: Ledger;
   readonly undoLog: UndoLog;
+  readonly records: Records | undefined;
   readonly grace: number | undefined;
 }
 
@@ -23,7 +25,7 @@ export interface Outcomes {
   fail(task: number, error: unknown): void;
 }
 
-/** Takes a task that has its slot through its options: when, attempts, output, fallback. */
+/** Takes a task that has its slot through its options: when, attempts, output, fallback, checkpoint. */
 export class Performer {
   constructor(
     private readonly context: RunContext,
@@ -48,7 +50,7 @@ export class Performer {
       value: (wanted) => {
         if (job.halted) return;
         if (wanted) this.attempt(task, inputs);
-        else this.outcomes.succeed(task, 'skipped', undefined);
+        else this.finish(task, 'skipped', undefined, undefined);
       },
       error: (error, _tag, cancelled) => this.recover(task, error, cancelled),
     });
@@ -89,10 +91,10 @@ export class Performer {
   private readonly afterAttempts: Receiver = {
     value: (value, task) => {
       const { job, plan } = this.context;
-      if (!plan.nodes[task].options.output) return this.accept(task, value);
+      if (!plan.nodes[task].options.output) return this.finish(task, 'result', value, value);
       job.waitFor(
         this.check(task, value).then(
-          (checked) => this.accept(task, checked),
+          (checked) => this.finish(task, 'result', checked, value),
           (error) => this.recover(task, error, false),
         ),
       );
@@ -107,9 +109,24 @@ export class Performer {
       : value;
   }
 
-  private accept(task: number, value: unknown): void {
-    this.context.undoLog.add(task, value);
-    this.outcomes.succeed(task, 'fulfilled', value);
+  /** `raw` is the value before the output schema, through which it will pass again when loaded. */
+  private finish(task: number, kind: SavedRecord['kind'], value: unknown, raw: unknown): void {
+    const { job, undoLog, records } = this.context;
+    const status = kind === 'skipped' ? kind : 'fulfilled';
+    const record: SavedRecord | undefined = records && { version: 1, kind, value: raw };
+    if (kind === 'result') undoLog.add(task, value, record);
+    if (!records || !record || job.over) this.outcomes.succeed(task, status, value);
+    else this.save(task, records.save(task, record), status, value);
+  }
+
+  private save(task: number, saving: Promise<void>, status: TaskStatus, value: unknown): void {
+    const { outcomes } = this;
+    this.context.job.waitFor(
+      saving.then(
+        () => outcomes.succeed(task, status, value),
+        (error) => outcomes.fail(task, error),
+      ),
+    );
   }
 
   private recover(task: number, error: unknown, cancelled: boolean): void {
@@ -118,7 +135,7 @@ export class Performer {
     if (!fallback || cancelled || job.halted) return this.outcomes.fail(task, error);
     ledger.errors.set(task, error);
     job.call((signal) => fallback(error, signal), {
-      value: (value) => this.outcomes.succeed(task, 'fulfilled', value),
+      value: (value) => this.finish(task, 'fallback', value, value),
       error: (fault) => {
         if (fault !== error) job.suppress(error);
         this.outcomes.fail(task, fault);

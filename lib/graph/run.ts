@@ -10,11 +10,13 @@ import { all } from '../combinators/all.js';
 import { Future } from '../future/future.js';
 import { Job } from '../future/job.js';
 import { checkOptions } from '../future/types.js';
+import { checkCheckpoint, Records } from './checkpoint.js';
 import { readInputs } from './inputs.js';
 import { Ledger } from './ledger.js';
 import { checkIds } from './node.js';
 import { select, type Plan } from './plan.js';
 import { readPools } from './ready.js';
+import { restore } from './restore.js';
 import { Scheduler } from './scheduler.js';
 import type { Report, RunOptions } from './types.js';
 import { UndoLog } from './undo.js';
@@ -36,6 +38,7 @@ const RUN_CHECKS: Checks = {
   given: checkRecord,
   keepGoing: checkBoolean,
   onEvent: checkFunction,
+  checkpoint: checkCheckpoint,
 };
 
 /** @internal */
@@ -52,7 +55,9 @@ export function createRun(
 
   const ledger = new Ledger(plan, selection);
   const job = new Job(begin, options);
-  const undoLog = new UndoLog(job, plan, ledger);
+  const records = options.checkpoint && new Records(plan, options.checkpoint);
+  const undoLog = new UndoLog(job, plan, ledger, records);
+  const context = { job, plan, ledger, undoLog, records, grace };
 
   function begin(): void {
     ledger.open(onEvent, job.onSuppressed);
@@ -67,7 +72,9 @@ export function createRun(
   }
 
   function schedule(): void {
-    new Scheduler({ job, plan, ledger, undoLog, grace }, { concurrency, pools, keepGoing }).start();
+    const start = (): void => new Scheduler(context, { concurrency, pools, keepGoing }).start();
+    if (records) restore(context, records, start);
+    else start();
   }
 
   job.cleanup = () => {

@@ -1,5 +1,6 @@
 import type { RetryPolicy } from '../combinators/retry.js';
 import type { Options } from '../future/types.js';
+import type { Checkpoint } from './checkpoint.js';
 import type { OutputOf, Schema } from './schema.js';
 
 /** A task's value: what its `output` schema gives, or else what its function does. */
@@ -63,6 +64,8 @@ export interface RunOptions<
   keepGoing?: boolean;
   /** Hears each start, retry, end and undo of a task. */
   onEvent?: (event: GraphEvent) => void;
+  /** Saves each result before its dependants start. A later run with the same key skips what was saved. */
+  checkpoint?: Checkpoint;
 }
 
 /** Where a task stands. `pending` and `running` occur only until the run has ended. */

@@ -1,5 +1,6 @@
 import { unwind } from '../future/cleanup.js';
 import type { Job } from '../future/job.js';
+import type { Records, SavedRecord } from './checkpoint.js';
 import type { Ledger } from './ledger.js';
 import type { Plan } from './plan.js';
 
@@ -7,17 +8,20 @@ import type { Plan } from './plan.js';
 export class UndoLog {
   /** A task has several values if attempts that timed out succeeded after all. */
   private readonly values = new Map<number, unknown[]>();
+  private readonly saved = new Map<number, SavedRecord>();
   private rolledBack = false;
 
   constructor(
     private readonly job: Job,
     private readonly plan: Plan,
     private readonly ledger: Ledger,
+    private readonly records: Records | undefined,
   ) {}
 
-  add(task: number, value: unknown): void {
+  add(task: number, value: unknown, record?: SavedRecord): void {
     const { undo } = this.plan.nodes[task].options;
     if (!undo) return;
+    if (record) this.saved.set(task, record);
     // The run has not waited for this value, so it is undone on its own.
     if (this.rolledBack) this.job.waitFor(new Promise((resolve) => resolve(undo(value))));
     else this.values.set(task, [...(this.values.get(task) ?? []), value]);
@@ -27,11 +31,24 @@ export class UndoLog {
   rollBack(): Promise<unknown[]> | undefined {
     this.rolledBack = true;
     if (this.values.size === 0) return undefined;
-    const stack: (() => Promise<void>)[] = [];
-    for (const task of this.plan.order) {
-      for (const value of this.values.get(task) ?? []) stack.push(() => this.undo(task, value));
-    }
-    return unwind(stack);
+    const order = [...this.plan.order].filter((task) => this.values.has(task));
+    return unwind(order.flatMap((task) => this.stepsFor(task).reverse()));
+  }
+
+  /**
+   * The record goes first: a crash in between then repeats the task, rather than skip one that was
+   * undone. If the undo fails the task counts as done, and its record is put back.
+   */
+  private stepsFor(task: number): (() => unknown)[] {
+    const { records } = this;
+    const record = this.saved.get(task);
+    const undos = (this.values.get(task) ?? [])
+      .map((value) => () => this.undo(task, value))
+      .reverse();
+    if (!records || !record) return undos;
+    const putBack = (): unknown =>
+      this.ledger.statuses[task] !== 'undone' && records.save(task, record);
+    return [() => records.remove(task), ...undos, putBack];
   }
 
   private async undo(task: number, value: unknown): Promise<void> {

@@ -136,6 +136,15 @@ export const withTask = {
     value: ({ a }) => a,
     error: cause,
   },
+  'graph (checkpoint)': {
+    make: (task, options) =>
+      loom
+        .graph()
+        .task('a', task)
+        .run({ checkpoint: { store: new Map(), key: '' }, ...options }),
+    value: ({ a }) => a,
+    error: cause,
+  },
   loadGraph: {
     make: (task, options) =>
       loadGraph({ tasks: [{ id: 'a', run: 'it' }] }, { it: (_, signal) => task(signal) }).run(
@@ -177,6 +186,12 @@ export const withoutTask = {
       return () => clearTimeout(timer);
     };
     return [loom.fromCallback(register, options), () => {}];
+  },
+  'Graph.clearCheckpoint'(options) {
+    let resolve;
+    const promise = new Promise((done) => (resolve = done));
+    const store = { get() {}, set() {}, delete: () => promise };
+    return [loom.graph().task('a', one).clearCheckpoint({ store, key: '' }, options), resolve];
   },
   waitForEvent(options) {
     const emitter = new EventEmitter();
