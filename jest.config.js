@@ -1,6 +1,7 @@
 export default {
   roots: ['<rootDir>/spec', '<rootDir>/lib'],
   testMatch: ['**/*.spec.ts'],
+  testPathIgnorePatterns: ['/spec/integration/'],
   transform: { '\\.[jt]s$': '<rootDir>/spec/support/transform.cjs' },
   // Only the ESM-only packages, and what they import, need the transform.
   transformIgnorePatterns: [

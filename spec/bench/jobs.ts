@@ -1,6 +1,12 @@
 import type { BenchJob } from './job.js';
 import { graphJobs } from './jobs/graphs.js';
 import { limiterJobs } from './jobs/limiters.js';
+import { queueJobs } from './jobs/queues.js';
 import { streamJobs } from './jobs/streams.js';
 
-export const jobs: Record<string, BenchJob> = { ...graphJobs, ...limiterJobs, ...streamJobs };
+export const jobs: Record<string, BenchJob> = {
+  ...graphJobs,
+  ...limiterJobs,
+  ...streamJobs,
+  ...queueJobs,
+};

@@ -20,3 +20,5 @@ while (times.length < 3 || (times.length < 101 && performance.now() - began < 20
 }
 const median = times.sort((a, b) => a - b)[times.length >> 1];
 console.log(JSON.stringify({ ns: (median * 1e6) / size, peakMb }));
+// Some contenders hold connections open.
+process.exit();

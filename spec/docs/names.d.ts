@@ -43,3 +43,7 @@ declare const feed: import('taskloom/stream').Stream<number>, rates: typeof feed
 declare const sensor: { start(listener: (reading: number) => void): void; stop(): void };
 declare const uploadWithProgress: Call<(percent: number) => void, string>;
 declare const makeId: () => string;
+declare const adapter: Map<string, string>;
+declare const connection: { host: string; port: number };
+declare const countWords: Call<string, number>;
+declare const workerFile: string;

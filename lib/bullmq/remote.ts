@@ -1,0 +1,96 @@
+import { randomUUID } from 'node:crypto';
+import type { Queue } from 'bullmq';
+import { checkFields, checkNumber, checkTime, hasMethod, quote, refuse } from '../cancel/check.js';
+import { memoize } from '../flow/memoize.js';
+import type { Wrapped } from '../flow/wrap.js';
+import { checkSchema, parse, type Schema } from '../graph/schema.js';
+import { RemoteCall, type CallSettings } from './call.js';
+import { Reply, stableJobId } from './protocol.js';
+
+export interface RemoteOptions<A = unknown, R = unknown> {
+  /** Checks and types the argument, before a job is added. The argument is sent as it was given. */
+  input?: Schema<A, unknown>;
+  /** Checks and types the result. */
+  output?: Schema<unknown, R>;
+  /**
+   * Names the job. A call attaches to the job of that name if there is one, even from a process
+   * that has since died, and adds no second.
+   */
+  jobId?: string | ((arg: A) => string);
+  /** BullMQ's priority of the jobs: lower goes first. */
+  priority?: number;
+  /** Milliseconds without an answer from Redis after which the calls fail. Default 10,000. */
+  connectionTimeout?: number;
+}
+
+/** A call removes its finished job. This limit, in seconds, is for those whose caller never came back. */
+const KEEP = { age: 24 * 60 * 60 };
+
+/**
+ * Makes a function that runs the handler `name` on whichever worker `serve`s the queue. A call
+ * fulfils with the handler's result, or rejects with an error that has the name, message and stack
+ * of the handler's. Cancelling it removes a waiting job, or aborts a running handler's signal and
+ * waits for that to stop.
+ *
+ * @example
+ * const resize = remote(queue, 'resize', { input: z.string(), output: z.number() });
+ * const sizes = await map(files, resize, { signal });
+ */
+export function remote<A = unknown, R = unknown>(
+  queue: Queue,
+  name: string,
+  options?: RemoteOptions<A, R>,
+): Wrapped<A, R> {
+  if (!hasMethod(queue, 'getBackend') || !hasMethod(queue, 'add'))
+    refuse('queue', 'a Queue of BullMQ 6', queue);
+  if (typeof name !== 'string') refuse('name', 'a string', name);
+  checkFields(options, {
+    input: checkSchema,
+    output: checkSchema,
+    jobId: (key, value) =>
+      ['string', 'function'].includes(typeof value) || refuse(key, 'a string or a function', value),
+    priority: (key, value) =>
+      checkNumber(key, value, 'a whole number of 0 or more', (n) => Number.isInteger(n) && n >= 0),
+    connectionTimeout: checkTime,
+  });
+  const { input, output, jobId, priority, connectionTimeout = 10_000 } = options ?? {};
+  const settings: CallSettings = {
+    queue,
+    name,
+    connectionTimeout,
+    stable: jobId !== undefined,
+    // One attempt: `retry` decides about more, where the caller can see and cancel them.
+    jobOptions: {
+      attempts: 1,
+      removeOnComplete: KEEP,
+      removeOnFail: KEEP,
+      ...(priority !== undefined && { priority }),
+    },
+  };
+
+  function stableIdOf(arg: A): string | undefined {
+    if (jobId === undefined) return undefined;
+    const id: unknown = typeof jobId === 'string' ? jobId : jobId(arg);
+    if (typeof id !== 'string') refuse('The result of jobId', 'a string', id);
+    return stableJobId(name, id);
+  }
+
+  async function call(arg: A, signal: AbortSignal): Promise<R> {
+    if (input) await parse(input, arg, `The argument of ${quote(name)} does not match its schema`);
+    const reply = await new RemoteCall(settings, stableIdOf(arg) ?? randomUUID(), signal).run({
+      taskloom: 1,
+      arg,
+    });
+    const { value } = parse(Reply, reply, `The result of ${quote(name)} is not from serve()`) as {
+      value?: unknown;
+    };
+    return (
+      output
+        ? parse(output, value, `The result of ${quote(name)} does not match its schema`)
+        : value
+    ) as R;
+  }
+
+  // Calls with one job id share one run, so that each may cancel alone.
+  return memoize(call, { key: (arg) => stableIdOf(arg) ?? Symbol(), ttl: 0 }) as Wrapped<A, R>;
+}

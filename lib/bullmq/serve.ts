@@ -1,0 +1,123 @@
+import { Worker, type Job as BullJob, type WorkerOptions } from 'bullmq';
+import { checkFunction, isObject, quote, refuse } from '../cancel/check.js';
+import { abortError } from '../cancel/errors.js';
+import { noop } from '../cancel/observe.js';
+import { sleep } from '../combinators/sleep.js';
+import { future, type Future } from '../future/future.js';
+import { JOB } from '../future/job.js';
+import { suggest } from '../graph/messages.js';
+import { checkSchema, parse, type Schema } from '../graph/schema.js';
+import { CANCELLED, describeFailure, failureLine, Request } from './protocol.js';
+
+/** Does the work of the jobs of one name. Annotate `arg`, or use a {@link CheckedHandler}. */
+export type JobHandler<A = never> = (arg: A, signal: AbortSignal) => unknown;
+
+/** A handler whose argument a schema checks and types first. */
+export interface CheckedHandler<A> {
+  input: Schema<unknown, A>;
+  run: JobHandler<NoInfer<A>>;
+}
+
+/** How often a running job's log is read for a cancel, in milliseconds. */
+const CANCEL_POLL = 200;
+
+function readHandlers(
+  handlers: unknown,
+): Map<string, Partial<CheckedHandler<unknown>> & { run: JobHandler<unknown> }> {
+  if (!isObject(handlers) || Symbol.iterator in handlers)
+    refuse('handlers', 'an object of functions by name', handlers);
+  return new Map(
+    Object.entries(handlers).map(([name, handler]) => {
+      const where = `handlers[${quote(name)}]`;
+      if (!isObject(handler)) return (checkFunction(where, handler), [name, { run: handler }]);
+      const { input, run } = handler as CheckedHandler<unknown>;
+      checkSchema(`${where}.input`, input);
+      checkFunction(`${where}.run`, run);
+      return [name, { input, run }];
+    }),
+  );
+}
+
+/**
+ * Starts a BullMQ worker whose handlers answer the calls of `remote`. A handler's value or error
+ * goes to its caller. Its signal aborts when the call is cancelled, or this worker has lost the job
+ * to another. Stop the worker with its `close()`.
+ *
+ * @example
+ * const worker = serve('images', { resize: { input: z.string(), run: resizeFile } }, { connection });
+ */
+export function serve<Args extends Record<string, unknown>>(
+  queueName: string,
+  handlers: { readonly [K in keyof Args]: JobHandler | CheckedHandler<Args[K]> },
+  options: WorkerOptions,
+): Worker {
+  if (typeof queueName !== 'string') refuse('queueName', 'a string', queueName);
+  const byName = readHandlers(handlers);
+  if (!isObject(options) || !options.connection)
+    refuse('options', 'an object such as { connection }', options);
+
+  const isCancelled = async ({ id }: BullJob): Promise<boolean> =>
+    (await worker.getBackend().getJobLogs(id as string, 0, -1, true)).logs.includes(CANCELLED);
+
+  function handle({ name, data }: BullJob, signal: AbortSignal | undefined): Future<unknown> {
+    const handler = byName.get(name);
+    if (!handler)
+      throw new Error(`The worker has no handler ${quote(name)}.${suggest(name, byName.keys())}`);
+    const { input, run } = handler;
+    const { arg } = parse(Request, data, `The job ${quote(name)} is not from remote()`) as {
+      arg?: unknown;
+    };
+    const read = (): unknown =>
+      input ? parse(input, arg, `The argument of ${quote(name)} does not match its schema`) : arg;
+    return future(read, { signal }).andThen(run);
+  }
+
+  /** The outcome of the handler itself, even after a cancel: the caller may have to undo it. */
+  async function perform(job: BullJob, signal: AbortSignal | undefined): Promise<unknown> {
+    if (job.stalledCounter > 0 && (await isCancelled(job))) throw abortError();
+    const run = handle(job, signal);
+    let late: (() => unknown) | undefined;
+    run[JOB].onLate = (value) => (late = () => value);
+    run[JOB].onSuppressed = (error) =>
+      run.state === 'cancelled' && (late ??= () => Promise.reject(error));
+
+    let pause: Future<void> | undefined;
+    async function poll(): Promise<void> {
+      while (run.state === 'running') {
+        await (pause = sleep(CANCEL_POLL));
+        if (await isCancelled(job).catch(() => false)) run.cancel();
+      }
+    }
+    run.start();
+    poll().catch(noop);
+    try {
+      return await run;
+    } catch (error) {
+      if (!late) throw error;
+      return await late();
+    } finally {
+      pause?.cancel(CANCELLED);
+    }
+  }
+
+  const worker: Worker = new Worker(
+    queueName,
+    async (job, _token, signal) => {
+      try {
+        const reply = { taskloom: 1, value: await perform(job, signal) };
+        // Here a value that JSON cannot hold fails like any other error of the handler.
+        JSON.stringify(reply);
+        return reply;
+      } catch (error) {
+        await job.log(failureLine(error)).catch(noop);
+        // A plain Error, since BullMQ takes some names and messages for commands.
+        const { name, message, stack } = describeFailure(error);
+        throw Object.assign(new Error(`${name}: ${message}`), { stack });
+      }
+    },
+    options,
+  );
+  return worker.on('lockRenewalFailed', (ids) => {
+    for (const id of ids) worker.cancelJob(id, 'The worker has lost the job');
+  });
+}
