@@ -2,7 +2,7 @@
  * How many tasks may share a signal. A signal takes microseconds to make on Node 20, but adding a
  * listener takes longer with each one that earlier tasks left on it.
  */
-const MAX_USES = 128;
+const MAX_USES = 512;
 
 const node = globalThis.process as NodeJS.Process | undefined;
 const nodeEvents = node?.getBuiltinModule?.('node:events');

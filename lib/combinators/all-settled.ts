@@ -1,7 +1,7 @@
 import { checkCount, checkTime } from '../cancel/check.js';
 import { timedOut } from '../cancel/errors.js';
 import { isolate, operation, type Future } from '../future/future.js';
-import type { Receiver } from '../future/job.js';
+import type { Receiver } from '../future/link.js';
 import { checkOptions, type Settled } from '../future/types.js';
 import type { AllOptions } from './all.js';
 import { Feed } from './feed.js';

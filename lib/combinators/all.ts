@@ -1,6 +1,6 @@
 import { checkCount } from '../cancel/check.js';
 import { operation, type Future } from '../future/future.js';
-import type { Receiver } from '../future/job.js';
+import type { Receiver } from '../future/link.js';
 import { checkOptions, type Options } from '../future/types.js';
 import { Feed } from './feed.js';
 import { readWorks, type Results, type Works } from './works.js';

@@ -2,7 +2,7 @@ import { checkCount, checkFunction, checkTime } from '../cancel/check.js';
 import { noop } from '../cancel/observe.js';
 import { setTimer } from '../cancel/time.js';
 import { future, isolate, operation, type Future } from '../future/future.js';
-import type { Receiver } from '../future/job.js';
+import type { Receiver } from '../future/link.js';
 import { checkOptions, type Work } from '../future/types.js';
 import type { AllOptions } from './all.js';
 import { Feed } from './feed.js';

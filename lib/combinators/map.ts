@@ -1,7 +1,7 @@
 import { checkCount, checkFunction, hasMethod, refuse } from '../cancel/check.js';
 import { observe } from '../cancel/observe.js';
 import { operation, type Future } from '../future/future.js';
-import type { Receiver } from '../future/job.js';
+import type { Receiver } from '../future/link.js';
 import { checkOptions } from '../future/types.js';
 import type { AllOptions } from './all.js';
 import { Feed } from './feed.js';
@@ -43,7 +43,9 @@ export function map<T, R>(
 
   return operation(options, undefined, (job) => {
     const total = Array.isArray(items) ? items.length : (items as { size?: number }).size;
-    const results: unknown[] = [];
+    // A long array is dear to grow step by step.
+    const results: unknown[] = Array.isArray(items) ? new Array(total) : [];
+    let count = 0;
     let done = 0;
     const report = (value: Awaited<R>, index: number): void =>
       observe(() => onProgress?.({ value, index, done: ++done, total }), job.onSuppressed);
@@ -54,17 +56,41 @@ export function map<T, R>(
         feed.free();
       },
     };
-    const iterator = isAsync
-      ? (items as AsyncIterable<T>)[Symbol.asyncIterator]()
-      : (items as Iterable<T>)[Symbol.iterator]();
+    // One task serves every item, since it is called at once.
+    let item: T;
+    let index: number;
+    const task = (signal: AbortSignal): unknown => fn(item, signal, index);
     const handlers = {
-      launch(item: T, index: number): void {
-        results.push(undefined);
-        job.call((signal) => fn(item, signal, index), receiver, index);
+      launch(next: T, at: number): void {
+        item = next;
+        index = at;
+        if (++count > results.length) results.push(undefined);
+        job.call(task, receiver, at);
       },
-      drained: (): void => job.resolve(results),
+      drained(): void {
+        results.length = count;
+        job.resolve(results);
+      },
     };
-    const feed = new Feed(job, iterator, concurrency, handlers, isAsync);
+    const feed = new Feed(job, open(items, isAsync), concurrency, handlers, isAsync);
     feed.fill();
   });
+}
+
+function open<T>(
+  items: Iterable<T> | AsyncIterable<T>,
+  isAsync: boolean,
+): Iterator<T> | AsyncIterator<T> {
+  if (isAsync) return (items as AsyncIterable<T>)[Symbol.asyncIterator]();
+  if (!Array.isArray(items)) return (items as Iterable<T>)[Symbol.iterator]();
+  // An array's own iterator makes an object for each item.
+  const result = { done: false, value: undefined as T };
+  let at = 0;
+  return {
+    next() {
+      result.done = at >= items.length;
+      if (!result.done) result.value = items[at++];
+      return result;
+    },
+  } as Iterator<T>;
 }

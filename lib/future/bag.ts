@@ -15,3 +15,7 @@ export function eachMember<T extends object>(bag: Bag<T>, visit: (member: T) => 
   if (bag instanceof Set) bag.forEach(visit);
   else if (bag) visit(bag);
 }
+
+export function firstMember<T extends object>(bag: Bag<T>): T | undefined {
+  return bag instanceof Set ? bag.values().next().value : bag;
+}

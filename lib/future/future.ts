@@ -1,8 +1,7 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 import { checkFunction } from '../cancel/check.js';
-import { unwind } from './cleanup.js';
 import { Job, JOB, jobOf } from './job.js';
-import { step } from './step.js';
+import { Step } from './step.js';
 import {
   checkOptions,
   checkWork,
@@ -91,11 +90,7 @@ export class Future<out T> implements Promise<T>, AsyncDisposable {
    */
   andThen<U>(next: (value: T, signal: AbortSignal) => U, options?: Options): Future<Awaited<U>> {
     checkFunction('next', next);
-    return new Future(
-      step(this, options, {
-        value: (job, value) => job.call((signal) => next(value as T, signal)),
-      }),
-    );
+    return new Future(new Step(this, 'andThen', next, options));
   }
 
   /**
@@ -109,9 +104,7 @@ export class Future<out T> implements Promise<T>, AsyncDisposable {
     options?: Options,
   ): Future<T | Awaited<U>> {
     checkFunction('recover', recover);
-    return new Future(
-      step(this, options, { error: (job, error) => job.call((signal) => recover(error, signal)) }),
-    );
+    return new Future(new Step(this, 'orElse', recover, options));
   }
 
   /**
@@ -122,12 +115,7 @@ export class Future<out T> implements Promise<T>, AsyncDisposable {
    */
   tap(effect: (value: T, signal: AbortSignal) => unknown, options?: Options): Future<T> {
     checkFunction('effect', effect);
-    return new Future(
-      step(this, options, {
-        value: (job, value) =>
-          job.call((signal) => effect(value as T, signal), { value: () => job.resolve(value) }),
-      }),
-    );
+    return new Future(new Step(this, 'tap', effect, options));
   }
 
   /**
@@ -139,7 +127,7 @@ export class Future<out T> implements Promise<T>, AsyncDisposable {
    */
   ensure(cleanup: () => unknown, options?: Options): Future<T> {
     checkFunction('cleanup', cleanup);
-    return new Future(step(this, options, { cleanup: () => unwind([cleanup]) }));
+    return new Future(new Step(this, 'ensure', cleanup, options));
   }
 
   /**

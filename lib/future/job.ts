@@ -1,8 +1,8 @@
 // The kernel. A Job is the inside of a Future, and the only place that starts, cancels and waits.
 // Everything else is a `body` that runs children and calls `resolve` or `reject`.
 //
-// Starts and cancellations go down synchronously. Outcomes come up in a microtask, so they never
-// recurse or re-enter a body, and each parent goes on in its own async context.
+// Starts and cancellations go down synchronously. Outcomes come up in a microtask (but see
+// `Receiver.direct`), so they never recurse or re-enter a body, and each parent goes on in its own async context.
 import { abortError, isAbortError } from '../cancel/errors.js';
 import { noop, observe, type ErrorSink } from '../cancel/observe.js';
 import { Lender, type Lease } from '../cancel/lease.js';
@@ -10,6 +10,7 @@ import { onAbort } from '../cancel/signals.js';
 import { nest, nestAfresh } from '../cancel/stack.js';
 import { setTimer } from '../cancel/time.js';
 import { eachMember, withMember, withoutMember, type Bag } from './bag.js';
+import { lendHooks, type Link, type Receiver } from './link.js';
 import type { FutureState, Options, Task } from './types.js';
 
 /** Where a Future keeps its Job. Both builds share it; change the number with Job's members. */
@@ -17,34 +18,6 @@ export const JOB: unique symbol = Symbol.for('taskloom.job.1');
 
 export function jobOf(value: unknown): Job | undefined {
   return (value as { [JOB]?: Job } | undefined)?.[JOB];
-}
-
-/**
- * Hears how a child ended, also after the job has halted. Without `value`, the child's value is
- * the job's own; without `error`, its failure is. `tag` is what was passed with the child.
- */
-export interface Receiver {
-  /** The child's value becomes the job's own, although `value` sees it first. */
-  forwards?: boolean;
-  value?(value: unknown, tag: number): void;
-  error?(error: unknown, tag: number, cancelled: boolean): void;
-}
-
-/** What ties a parent to a child Job. Unlike a promise's reaction, it can be taken back. */
-interface Link {
-  readonly parent: Job;
-  readonly child: Job;
-  readonly receiver: Receiver;
-  readonly tag: number;
-  /** The signal of the task that returned the child. */
-  readonly lease: Lease | undefined;
-  /** An owner is no consumer, and cancels the child whoever else wants it. */
-  readonly owns: boolean;
-  /** The child's own hooks. Where it has none, it borrows the parent's while linked. */
-  readonly onSuppressed: unknown;
-  readonly onLate: unknown;
-  left: boolean;
-  wake(link: Link): void;
 }
 
 const IDLE = 0;
@@ -74,8 +47,8 @@ export class Job {
   private consumers = 0;
   /** Parents that have not started. */
   private offers = 0;
-  private parents: Bag<Link>;
-  private children: Bag<Link>;
+  parents: Bag<Link>;
+  children: Bag<Link>;
   /** How many things must stop before the job may end. */
   private pending = 0;
   /** How many of `inputs` the body has taken. */
@@ -90,8 +63,6 @@ export class Job {
   private unhook: (() => void) | undefined;
 
   signal: AbortSignal | undefined;
-  /** The signal that a step passes on to the steps after it. */
-  chainSignal: AbortSignal | undefined;
   private grace: number | undefined;
   onSuppressed: ErrorSink | undefined;
   /** A race does not wait for its losers, unless `grace` says so. */
@@ -346,7 +317,6 @@ export class Job {
     lease: Lease | undefined,
     owns: boolean,
   ): void {
-    const { onSuppressed, onLate } = child;
     const link: Link = {
       parent: this,
       child,
@@ -354,12 +324,13 @@ export class Job {
       tag,
       lease,
       owns,
-      onSuppressed,
-      onLate,
       left: false,
+      lendsOnSuppressed: false,
+      lendsOnLate: false,
       wake: noop,
     };
-    void new Promise<Link>((resolve) => (link.wake = resolve)).then(Job.hear);
+    if (receiver.direct) link.wake = Job.hearNow;
+    else void new Promise<Link>((resolve) => (link.wake = resolve)).then(Job.hear);
     if (!owns) child.consumers++;
     child.promise?.catch(noop);
     if (child.phase === DONE) return wake(link);
@@ -370,29 +341,37 @@ export class Job {
     else if (child.phase === IDLE) nest(Job.begin, child);
   }
 
+  private static hearNow(this: void, link: Link): void {
+    nest(Job.hear, link);
+  }
+
   private static hear(this: void, link: Link): void {
-    const { parent, child } = link;
+    const { parent, child, lease, receiver, tag } = link;
+    if (!parent) return;
     parent.children = withoutMember(parent.children, link);
-    parent.arrive(link.lease, link.receiver, link.tag, child.ok, child.result, child.cancelled);
+    if (parent.halted && !link.left && !link.owns) child.consumers--;
+    if (parent.halted && !child.ok && child.consumers > 0 && !child.cleanupErrors) {
+      // Another consumer has the failure, so to this parent it is a child that was let go of.
+      parent.arrive(lease, receiver, tag, false, parent.whyHalted(), false);
+    } else parent.arrive(lease, receiver, tag, child.ok, child.result, child.cancelled);
     child.lender = undefined;
   }
 
   /** Cancels the child and waits for it, or lets go of it if others still want it. */
   private static leave(this: void, link: Link): void {
     const { parent, child } = link;
-    if (link.left || child.phase === DONE) return;
+    if (!parent || link.left || child.phase === DONE) return;
     link.left = true;
     if (!link.owns) child.consumers--;
     const wanted = child.phase === IDLE ? child.wanted : child.consumers > 0;
     if (link.owns || !wanted || child.cancelled) {
-      // A parent that was already running may have got its own hooks after this link was made.
       lendHooks(link);
       return child.cancel(parent.whyHalted());
     }
     child.parents = withoutMember(child.parents, link);
     parent.children = withoutMember(parent.children, link);
-    if (!link.onSuppressed) child.onSuppressed = undefined;
-    if (!link.onLate) child.onLate = undefined;
+    link.parent = undefined;
+    lendHooks(link);
     parent.release();
   }
 
@@ -504,7 +483,7 @@ export class Job {
       if (!this.ok && !this.cancelled && this.started && !this.wanted) void this.toPromise();
     }
     this.resolvePromise = this.rejectPromise = undefined;
-    this.unhook = this.parents = this.signal = this.chainSignal = undefined;
+    this.unhook = this.parents = this.signal = undefined;
   }
 
   private toPromise(): Promise<unknown> {
@@ -519,11 +498,6 @@ export class Job {
     const earlier = this.unhook;
     this.unhook = earlier ? () => (earlier(), undo()) : undo;
   }
-}
-
-function lendHooks({ parent, child, receiver }: Link): void {
-  child.onSuppressed ??= parent.onSuppressed;
-  if (receiver.forwards ?? !receiver.value) child.onLate ??= parent.onLate;
 }
 
 function wake(link: Link): void {

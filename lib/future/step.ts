@@ -1,59 +1,83 @@
-import { Job, JOB, type Receiver } from './job.js';
+import { unwind } from './cleanup.js';
+import { Job, JOB } from './job.js';
+import type { Receiver } from './link.js';
 import { checkOptions, type Options } from './types.js';
 
-/** What a step of a chain does with the outcome of the step before. By default it passes it on. */
-export interface StepHandlers {
-  value?(job: Job, value: unknown): void;
-  error?(job: Job, error: unknown): void;
-  cleanup?(): Promise<unknown[]>;
-}
+type Callback = (input: never, signal: AbortSignal) => unknown;
 
 /**
- * Makes the Job of a step that follows `source`.
+ * One step of a chain: a job that follows its source, and is its own receiver. Chains can be very
+ * long, so a step keeps its state in fields, not in closures.
  *
  * A step added to an unfinished Future inherits its signal and `onSuppressed`, so that options
  * given to the head of a chain cover all of it. The step listens to that signal only once its
  * source has ended: until then the source does, and a cleanup in between gets its turn.
  */
-export function step(
-  source: { [JOB]: Job },
-  options: Options | undefined,
-  handlers: StepHandlers,
-): Job {
-  checkOptions(options);
-  const before = source[JOB];
-  const inherited = before.done ? undefined : (before.chainSignal ?? before.signal);
+export class Step extends Job implements Receiver {
+  /** Dropped once it has ended, so that a finished step does not hold the whole chain. */
+  private source: Job | undefined;
+  private inherited: AbortSignal | undefined;
 
-  const job = new Job(
-    () => {
-      job.cleanup = handlers.cleanup;
-      job.follow(job.take(), receiver);
-    },
-    options,
-    [source],
-  );
-  if (!before.done) job.onSuppressed ??= before.onSuppressed;
-  job.chainSignal = options?.signal ?? inherited;
+  constructor(
+    source: { [JOB]: Job },
+    private readonly kind: 'andThen' | 'tap' | 'orElse' | 'ensure',
+    private readonly callback: Callback,
+    options: Options | undefined,
+  ) {
+    checkOptions(options);
+    super(Step.followSource, options, [source]);
+    const before = (this.source = source[JOB]);
+    if (before.done) return;
+    this.inherited = before.signal ?? (before as Step).inherited;
+    this.onSuppressed ??= before.onSuppressed;
+  }
 
-  /** Whether the step may run, now that the source has ended. */
-  const takeOver = (): boolean => {
-    if (job.halted) return false;
-    job.inherit(before);
-    if (inherited) job.listen(inherited);
-    return !job.halted;
-  };
+  get forwards(): boolean {
+    return this.kind === 'orElse' || this.kind === 'ensure';
+  }
 
-  const receiver: Receiver = {
-    forwards: !handlers.value,
-    value(value) {
-      takeOver();
-      if (handlers.value) handlers.value(job, value);
-      else job.resolve(value);
-    },
-    error(error, _tag, cancelled) {
-      if (!cancelled && takeOver() && handlers.error) handlers.error(job, error);
-      else job.rejectAs(before, error, cancelled);
-    },
-  };
-  return job;
+  /**
+   * A step that this one starts ends in this one's async context, unless it is cancelled, and then
+   * only a cleanup runs. That saves a promise for each step of a chain.
+   */
+  get direct(): boolean {
+    return this.kind !== 'ensure' && this.source instanceof Step && this.source.state === 'idle';
+  }
+
+  value(value: unknown): void {
+    this.takeOver();
+    if (this.forwards) this.resolve(value);
+    else
+      this.callWith(value, this.kind === 'tap' ? { value: () => this.resolve(value) } : undefined);
+  }
+
+  error(error: unknown, _tag: number, cancelled: boolean): void {
+    const source = this.takeOver();
+    if (this.kind === 'orElse' && !cancelled && !this.halted) this.callWith(error, undefined);
+    else this.rejectAs(source, error, cancelled);
+  }
+
+  private static followSource(this: void, job: Job): void {
+    const step = job as Step;
+    if (step.kind === 'ensure') step.cleanUpWith(step.callback as () => unknown);
+    step.follow(step.take(), step);
+  }
+
+  private cleanUpWith(cleanup: () => unknown): void {
+    this.cleanup = () => unwind([cleanup]);
+  }
+
+  private takeOver(): Job {
+    const source = this.source as Job;
+    this.source = undefined;
+    if (this.halted) return source;
+    this.inherit(source);
+    if (this.inherited && !source.cancelled) this.listen(this.inherited);
+    return source;
+  }
+
+  private callWith(input: unknown, receiver: Receiver | undefined): void {
+    const { callback } = this;
+    this.call((signal) => callback(input as never, signal), receiver);
+  }
 }

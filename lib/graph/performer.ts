@@ -1,5 +1,6 @@
 import { quote } from '../cancel/check.js';
-import { JOB, type Job, type Receiver } from '../future/job.js';
+import { JOB, type Job } from '../future/job.js';
+import type { Receiver } from '../future/link.js';
 import { withAttempts } from './attempts.js';
 import type { Records, SavedRecord } from './checkpoint.js';
 import type { Ledger } from './ledger.js';

@@ -1,12 +1,15 @@
 /** Does the work once, and throws if its result is wrong. */
 export type Round = () => Promise<void>;
 
+/** Loads its own library, and prepares what is not timed. */
+export type Contender = (size: number) => Promise<Round>;
+
 export interface BenchJob {
   title: string;
   /** The usual number of items. Each job also runs at ten times this. */
   size: number;
-  /** Each loads its own library and prepares what is not timed. The first is taskloom. */
-  contenders: Record<string, (size: number) => Promise<Round>>;
+  /** The first is taskloom. */
+  contenders: Record<string, Contender>;
 }
 
 export function check(actual: unknown, expected: unknown): void {

@@ -1,4 +1,5 @@
 import type { BenchJob } from './job.js';
+import { combinatorJobs } from './jobs/combinators.js';
 import { graphJobs } from './jobs/graphs.js';
 import { limiterJobs } from './jobs/limiters.js';
 import { queueJobs } from './jobs/queues.js';
@@ -6,6 +7,7 @@ import { streamJobs } from './jobs/streams.js';
 
 export const jobs: Record<string, BenchJob> = {
   ...graphJobs,
+  ...combinatorJobs,
   ...limiterJobs,
   ...streamJobs,
   ...queueJobs,

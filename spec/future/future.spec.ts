@@ -160,6 +160,14 @@ describe('a shared Future', () => {
     expect(await recovered).toBe('recovered');
   });
 
+  test('has its failure reported once, by the consumer that it reaches first', async () => {
+    const [shared, onSuppressed] = [future(failAfter(10, boom)), jest.fn()];
+    expect((await outcome(race([shared, shared.andThen(hang)], { onSuppressed }))).error).toBe(
+      boom,
+    );
+    expect(onSuppressed).not.toHaveBeenCalled();
+  });
+
   test('resumes each consumer in its own async context', async () => {
     const storage = new AsyncLocalStorage();
     const { future: gate, resolve } = deferred();
@@ -243,6 +251,22 @@ describe('a chain', () => {
   test('never hands an aborted signal to a recovery', async () => {
     const run = timeout(hang, 10).orElse((_, signal) => signal.aborted);
     expect(await outcome(run)).toEqual({ value: false, at: 10 });
+  });
+
+  test('cleans up in its own async context, whoever cancels an earlier step', async () => {
+    const [storage, cleanup] = [new AsyncLocalStorage(), jest.fn(() => storage.getStore())];
+    const middle = future(hang).andThen(hang);
+    const run = storage.run('owner', () => middle.andThen(hang).ensure(cleanup).start());
+    storage.run('other', () => middle.cancel());
+    await run.settled();
+    storage.disable();
+    expect(cleanup).toHaveLastReturnedWith('owner');
+  });
+
+  test('of 100,000 steps passes a failure on', async () => {
+    let chain = future(throwing(boom));
+    for (let step = 0; step < 100_000; step++) chain = chain.andThen(hang);
+    await expect(chain).rejects.toBe(boom);
   });
 
   test('of 100,000 steps finishes', async () => {

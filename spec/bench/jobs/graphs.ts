@@ -21,7 +21,7 @@ function contender(
   };
 }
 
-function graphJob(title: string, size: number, shape: Shape): BenchJob {
+function graphJob(title: string, size: number, shape: Shape, peers = {}): BenchJob {
   return {
     title,
     size,
@@ -43,20 +43,47 @@ function graphJob(title: string, size: number, shape: Shape): BenchJob {
           return new PGraph(nodes, edges).run();
         };
       }),
+      ...peers,
     },
   };
 }
 
 const WIDTH = 100;
 
+const layers: Shape = (task) => {
+  const layerBefore = task - (task % WIDTH) - WIDTH;
+  return layerBefore < 0 ? [] : [0, 1, 37].map((step) => layerBefore + ((task + step) % WIDTH));
+};
+
+const morePeers = {
+  'better-all': contender(layers, async () => {
+    const { all } = await import('better-all');
+    return (ids, needs, run) => {
+      const tasks = {};
+      ids.forEach((id, task) => {
+        tasks[id] = async function () {
+          for (const need of needs[task]) await this.$[need];
+          return run();
+        };
+      });
+      return all(tasks);
+    };
+  }),
+  'bare promises': contender(layers, async () => (ids, needs, run) => {
+    const started = new Map();
+    ids.forEach((id, task) =>
+      started.set(id, Promise.all(needs[task].map((need) => started.get(need))).then(run)),
+    );
+    return Promise.all(started.values());
+  }),
+};
+
 export const graphJobs = {
   'graph-layers': graphJob(
     'Build and run a graph: layers of 100 tasks, three needs each',
     10_000,
-    (task) => {
-      const layerBefore = task - (task % WIDTH) - WIDTH;
-      return layerBefore < 0 ? [] : [0, 1, 37].map((step) => layerBefore + ((task + step) % WIDTH));
-    },
+    layers,
+    morePeers,
   ),
   'graph-chain': graphJob('Build and run a graph: a chain', 100_000, (task) =>
     task ? [task - 1] : [],
