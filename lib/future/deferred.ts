@@ -1,5 +1,4 @@
 import { Lease } from '../cancel/lease.js';
-import { hasMethod } from '../cancel/check.js';
 import { noop } from '../cancel/observe.js';
 import { Future } from './future.js';
 import { Job } from './job.js';
@@ -38,7 +37,8 @@ export function deferred<T = void>(options?: Options): Deferred<T> {
     resolve(value) {
       if (decided) return;
       decided = true;
-      if (hasMethod(value, 'then')) job.follow(value);
+      // Promises/A+ lets `then` be read only once, so this does not read it.
+      if ('then' in Object(value)) job.follow(value);
       else job.resolve(value);
     },
     reject(error) {

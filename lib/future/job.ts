@@ -87,9 +87,10 @@ export class Job {
     this.onSuppressed = options?.onSuppressed;
     for (const input of inputs) {
       const child = jobOf(input);
-      if (child) child.offers++;
-      const promise = child ? child.promise : input;
-      if (isPromise(promise)) promise.catch(noop);
+      if (child) {
+        child.offers++;
+        child.markHandled();
+      } else if (isPromise(input)) input.catch(noop);
     }
   }
 
@@ -332,7 +333,7 @@ export class Job {
     if (receiver.direct) link.wake = Job.hearNow;
     else void new Promise<Link>((resolve) => (link.wake = resolve)).then(Job.hear);
     if (!owns) child.consumers++;
-    child.promise?.catch(noop);
+    child.markHandled();
     if (child.phase === DONE) return wake(link);
     this.children = withMember(this.children, link);
     child.parents = withMember(child.parents, link);
@@ -484,6 +485,11 @@ export class Job {
     }
     this.resolvePromise = this.rejectPromise = undefined;
     this.unhook = this.parents = this.signal = undefined;
+  }
+
+  /** Takes back an unhandled rejection. On a pending promise, such reactions would pile up. */
+  private markHandled(): void {
+    if (this.phase === DONE) this.promise?.catch(noop);
   }
 
   private toPromise(): Promise<unknown> {
