@@ -31,6 +31,23 @@ function measure(job: string, contender: string, size: number): Figures | string
   );
 }
 
+/** The median of `turns` processes for each contender. They take turns, since a machine's speed drifts. */
+function measureAll(
+  job: string,
+  contenders: string[],
+  size: number,
+  turns: number,
+): (Figures | string)[] {
+  const results = Array.from({ length: turns }, () =>
+    contenders.map((each) => measure(job, each, size)),
+  );
+  const time = (figures: Figures | string): number =>
+    typeof figures === 'string' ? Number.MAX_VALUE : figures.ns;
+  return contenders.map(
+    (_, at) => results.map((turn) => turn[at]).sort((a, b) => time(a) - time(b))[turns >> 1],
+  );
+}
+
 const whole = (value: number): string => Math.round(value).toLocaleString('en');
 
 function cells(figures: Figures | string, ours: Figures | string): string[] {
@@ -59,10 +76,10 @@ for (const name of names) {
   console.log(`\n${title} (\`${name}\`)\n`);
   row('', ...sizes.flatMap((each) => [`ns each of ${whole(each)}`, 'ratio', 'MB']));
   row('---', ...Array(6).fill('--:'));
-  let ours: (Figures | string)[] | undefined;
-  for (const contender of Object.keys(contenders)) {
-    const figures = sizes.map((each) => measure(name, contender, each));
-    const base = (ours ??= figures);
-    row(contender, ...figures.flatMap((each, at) => cells(each, base[at])));
-  }
+  const figures = sizes.map((each, at) =>
+    measureAll(name, Object.keys(contenders), each, at === 0 ? 3 : 1),
+  );
+  Object.keys(contenders).forEach((contender, index) =>
+    row(contender, ...figures.flatMap((all) => cells(all[index], all[0]))),
+  );
 }

@@ -1,0 +1,15 @@
+import { gzipSync } from 'node:zlib';
+import { bundle } from '../support/bundle';
+
+// The goal is 5 kB. This limit only keeps the bundle from growing.
+test('all, retry and timeout bundle for browsers to at most 6.5 kB, minified and gzipped', () => {
+  const { code, inputs } = bundle("export { all, retry, timeout } from 'taskloom';");
+  expect(inputs).toContain('dist/esm/future/job.js');
+  expect(gzipSync(code).length).toBeLessThanOrEqual(6500);
+});
+
+test('the root entry and streams need neither zod, nor a Node built-in, nor what inspect uses', () => {
+  const { inputs } = bundle("export * from 'taskloom'; export * from 'taskloom/stream';");
+  const packages = inputs.flatMap((path) => /node_modules\/([^/]+)/.exec(path)?.[1] ?? []);
+  expect([...new Set(packages)].sort()).toEqual(['abort-controller-x', 'p-limit', 'yocto-queue']);
+});
