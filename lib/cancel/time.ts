@@ -19,3 +19,22 @@ export function setTimer(callback: () => void, ms: number): () => void {
   const timer = setTimeout(callback, Math.ceil(ms));
   return () => clearTimeout(timer);
 }
+
+/** Timers by name. Setting one replaces any other of that name. */
+export class Timers {
+  private readonly clears = new Map<string, () => void>();
+
+  set(name: string, ms: number, callback: () => void): void {
+    this.clear(name);
+    this.clears.set(name, setTimer(callback, ms));
+  }
+
+  clear(name: string): void {
+    this.clears.get(name)?.();
+  }
+
+  clearAll(): void {
+    this.clears.forEach((clear) => clear());
+    this.clears.clear();
+  }
+}

@@ -44,7 +44,7 @@ export function batch<A, R>(
       share: (results, index) => (results as R[])[index],
       closed: () => (waiting = undefined),
     });
-    group.setTimer('maxWait', maxWait, () => group.fire());
+    group.timers.set('maxWait', maxWait, () => group.fire());
     return group;
   }
 
@@ -52,7 +52,7 @@ export function batch<A, R>(
     const group = (waiting ??= newGroup());
     group.join(call);
     if (group.size >= maxSize) group.launch();
-    else group.setTimer('quiet', quiet, () => group.fire());
+    else group.timers.set('quiet', quiet, () => group.fire());
   });
 }
 

@@ -49,14 +49,14 @@ export function debounce<A, R>(
       closed: () => (waiting = undefined),
     });
     overdue = false;
-    group.setTimer('maxWait', maxWait, () => ((overdue = true), fireIfDue()));
+    group.timers.set('maxWait', maxWait, () => ((overdue = true), fireIfDue()));
     return group;
   }
 
   return wrap((call) => {
     quiet = false;
     waiting ??= newGroup();
-    waiting.setTimer('quiet', ms, () => ((quiet = true), fireIfDue()));
+    waiting.timers.set('quiet', ms, () => ((quiet = true), fireIfDue()));
     waiting.join(call);
   });
 }

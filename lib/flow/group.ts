@@ -1,5 +1,5 @@
 import { noop } from '../cancel/observe.js';
-import { setTimer } from '../cancel/time.js';
+import { Timers } from '../cancel/time.js';
 import { operation, type Future } from '../future/future.js';
 import { JOB, type Job } from '../future/job.js';
 import { Queue, type Entry } from './queue.js';
@@ -32,7 +32,8 @@ export class Group<A> {
   readonly run: Future<unknown> = operation(undefined, undefined, noop);
   readonly job: Job = this.run[JOB];
   private members: Queue<Member<A>> | undefined = new Queue();
-  private readonly timers = new Map<string, () => void>();
+  /** They last until the group closes. */
+  readonly timers = new Timers();
 
   constructor(private readonly plan: GroupPlan<A>) {
     this.job.onHalt = () => this.close();
@@ -55,12 +56,6 @@ export class Group<A> {
       this.run,
       share && { value: (result) => call.job.follow(share(result, member.index)) },
     );
-  }
-
-  /** Sets a timer that lasts until the group closes, in place of any other of that name. */
-  setTimer(name: string, ms: number, callback: () => void): void {
-    this.timers.get(name)?.();
-    this.timers.set(name, setTimer(callback, ms));
   }
 
   /** Launches in a microtask, in the async context of the newest caller. */
@@ -86,8 +81,7 @@ export class Group<A> {
   private close(): void {
     if (!this.members) return;
     this.members = undefined;
-    this.timers.forEach((clear) => clear());
-    this.timers.clear();
+    this.timers.clearAll();
     this.plan.closed();
   }
 }

@@ -50,7 +50,7 @@ export function throttle<A, R>(
   /** The clock decides, since a timer may fire early. */
   function fireWhenDue(group: Group<A>): void {
     const delay = nextStart - now();
-    if (delay > 0) group.setTimer('interval', delay, () => fireWhenDue(group));
+    if (delay > 0) group.timers.set('interval', delay, () => fireWhenDue(group));
     else group.fire();
   }
 

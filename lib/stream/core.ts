@@ -2,7 +2,7 @@
 // go down by plain calls, which fuses the synchronous operators; a consumer that is not ready for
 // the next one holds its producer back by returning a promise.
 import { noop } from '../cancel/observe.js';
-import { setTimer } from '../cancel/time.js';
+import { Timers } from '../cancel/time.js';
 import { Queue } from '../flow/queue.js';
 import { operation, type Future } from '../future/future.js';
 import { JOB, type Job } from '../future/job.js';
@@ -55,14 +55,14 @@ export class Outlet<T> {
   private readonly queue = new Queue<{ value: T; taken(wait: Wait): void }>();
   private whenReady: (() => void)[] = [];
   private failure: [unknown] | undefined;
-  private readonly timers = new Map<string, () => void>();
+  readonly timers = new Timers();
 
   constructor(
     readonly job: Job,
     private readonly emit: Emit<T>,
   ) {
     job.onHalt = () => {
-      this.timers.forEach((clear) => clear());
+      this.timers.clearAll();
       this.onHalt?.();
       // A failure that was still waiting its turn is suppressed.
       if (this.failure) job.reject(this.failure[0]);
@@ -96,12 +96,7 @@ export class Outlet<T> {
 
   /** Sets a timer that lasts at most as long as the run, in place of any other of that name. */
   setTimer(name: string, ms: number, callback: () => void): void {
-    this.clearTimer(name);
-    if (!this.job.halted) this.timers.set(name, setTimer(callback, ms));
-  }
-
-  clearTimer(name: string): void {
-    this.timers.get(name)?.();
+    if (!this.job.halted) this.timers.set(name, ms, callback);
   }
 
   /**

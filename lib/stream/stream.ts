@@ -106,7 +106,11 @@ export class Stream<out T> implements AsyncIterable<T> {
     return this.filter((_, index) => index >= count);
   }
 
-  /** Ends at the first value that does not pass, without it. @example pages.takeWhile((page) => page.length) */
+  /**
+   * Ends at the first value that does not pass, without it.
+   *
+   * @example pages.takeWhile((page) => page.length)
+   */
   takeWhile(holds: (value: T, index: number) => unknown): Stream<T> {
     checkFunction('holds', holds);
     return new Stream(sync.takeWhile(this[PRODUCER], holds), this.fused + 1);
@@ -164,23 +168,39 @@ export class Stream<out T> implements AsyncIterable<T> {
     );
   }
 
-  /** Like `flatMap`, but each value cancels the work of the one before. @example queries.switchMap(find) */
+  /**
+   * Like `flatMap`, but each value cancels the work of the one before.
+   *
+   * @example queries.switchMap(find)
+   */
   switchMap<U>(fn: (value: T, signal: AbortSignal) => Inner<U>): Stream<U> {
     return new Stream(concurrent.switchMap(this[PRODUCER], inner(fn)));
   }
 
-  /** Like `flatMap`, but drops values while the work of one is going. @example clicks.exhaustMap(save) */
+  /**
+   * Like `flatMap`, but drops values while the work of one is going.
+   *
+   * @example clicks.exhaustMap(save)
+   */
   exhaustMap<U>(fn: (value: T, signal: AbortSignal) => Inner<U>): Stream<U> {
     return new Stream(concurrent.flatMap(this[PRODUCER], inner(fn), 1, true));
   }
 
-  /** Gives a value once `ms` pass without another, or the source ends. @example keys.debounce(300) */
+  /**
+   * Gives a value once `ms` pass without another, or the source ends.
+   *
+   * @example keys.debounce(300)
+   */
   debounce(ms: number): Stream<T> {
     checkTime('ms', ms);
     return new Stream(time.debounce(this[PRODUCER], ms));
   }
 
-  /** Gives the first value at once, and the newest when each `ms` ends. @example moves.throttle(100) */
+  /**
+   * Gives the first value at once, and the newest when each `ms` ends.
+   *
+   * @example moves.throttle(100)
+   */
   throttle(ms: number): Stream<T> {
     checkTime('ms', ms);
     return new Stream(time.throttle(this[PRODUCER], ms));
@@ -192,7 +212,11 @@ export class Stream<out T> implements AsyncIterable<T> {
     return new Stream(time.delay(this[PRODUCER], ms));
   }
 
-  /** Fails with a `TimeoutError` if a value takes `ms` after it is asked for. @example beats.timeout(5000) */
+  /**
+   * Fails with a `TimeoutError` if a value takes `ms` after it is asked for.
+   *
+   * @example beats.timeout(5000)
+   */
   timeout(ms: number): Stream<T> {
     checkTime('ms', ms);
     return new Stream(time.timeout(this[PRODUCER], ms));
@@ -238,7 +262,11 @@ export class Stream<out T> implements AsyncIterable<T> {
     return new Stream(share(this[PRODUCER], readReplayOptions(options)));
   }
 
-  /** After a failure, never a cancellation, goes on with other values. @example live.orElse(() => cached) */
+  /**
+   * After a failure, never a cancellation, goes on with other values.
+   *
+   * @example live.orElse(() => cached)
+   */
   orElse<U>(recover: (error: unknown, signal: AbortSignal) => Inner<U>): Stream<T | U> {
     return new Stream(control.orElse(this[PRODUCER], inner(recover)));
   }
@@ -251,13 +279,22 @@ export class Stream<out T> implements AsyncIterable<T> {
     return new Stream(control.retry(this[PRODUCER], { attempts, delay, retryIf, onRetry }));
   }
 
-  /** Runs and awaits `cleanup` however a run ends. If it fails, so does the run. @example rows.ensure(close) */
+  /**
+   * Runs and awaits `cleanup` however a run ends. If it fails, so does the run.
+   *
+   * @example rows.ensure(close)
+   */
   ensure(cleanup: () => unknown): Stream<T> {
     checkFunction('cleanup', cleanup);
     return new Stream(control.ensure(this[PRODUCER], cleanup));
   }
 
-  /** A Future of all the values. Like each end, it fails with the run, and cancelling it leaves the run. */
+  /**
+   * A Future of all the values. Like each end, it fails with the run, and cancelling it leaves
+   * the run.
+   *
+   * @example await lines.toArray({ signal })
+   */
   toArray(options?: Options): Future<T[]> {
     const values: T[] = [];
     return ends.collect(
@@ -268,17 +305,30 @@ export class Stream<out T> implements AsyncIterable<T> {
     );
   }
 
-  /** A Future of the first value, after which it leaves. With none, it rejects with a `RangeError`. */
+  /**
+   * A Future of the first value, after which it leaves. With none, it rejects with a
+   * `RangeError`.
+   *
+   * @example await messages.first()
+   */
   first(options?: Options): Future<T> {
     return this.take(1).last(options);
   }
 
-  /** A Future of the last value. With none, it rejects with a `RangeError`. */
+  /**
+   * A Future of the last value. With none, it rejects with a `RangeError`.
+   *
+   * @example await totals.last()
+   */
   last(options?: Options): Future<T> {
     return ends.last(this[PRODUCER], options);
   }
 
-  /** A Future of the state after the last value. @example await sizes.reduce((sum, n) => sum + n, 0) */
+  /**
+   * A Future of the state after the last value.
+   *
+   * @example await sizes.reduce((sum, n) => sum + n, 0)
+   */
   reduce<S>(fn: (state: S, value: T) => S, initial: S, options?: Options): Future<S> {
     checkFunction('fn', fn);
     let state = initial;
@@ -290,7 +340,11 @@ export class Stream<out T> implements AsyncIterable<T> {
     );
   }
 
-  /** Calls and awaits `fn` for each value, one at a time. @example await rows.forEach(save, { signal }) */
+  /**
+   * Calls and awaits `fn` for each value, one at a time.
+   *
+   * @example await rows.forEach(save, { signal })
+   */
   forEach(fn: (value: T, signal: AbortSignal) => unknown, options?: Options): Future<void> {
     checkFunction('fn', fn);
     return ends.forEach(this[PRODUCER], fn, options);

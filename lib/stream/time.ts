@@ -48,7 +48,7 @@ export function debounce<T>(source: Producer<T>, ms: number): Producer<T> {
     function flush(): void {
       const last = held;
       held = undefined;
-      out.clearTimer('quiet');
+      out.timers.clear('quiet');
       if (last) sendNewest(out, last[0]);
     }
     function onValue(value: T): undefined {
@@ -98,13 +98,13 @@ export function timeout<T>(source: Producer<T>, ms: number): Producer<T> {
     const arm = (): unknown => ended || out.setTimer('limit', ms, expire);
     function onValue(value: T): Wait {
       // Time that the consumer takes is not the source's.
-      out.clearTimer('limit');
+      out.timers.clear('limit');
       const wait = out.send(value);
       after(wait, arm);
       return wait;
     }
     arm();
-    readAndFlush(out, source, onValue, () => ((ended = true), out.clearTimer('limit')));
+    readAndFlush(out, source, onValue, () => ((ended = true), out.timers.clear('limit')));
   });
 }
 
@@ -126,8 +126,8 @@ export function chunk<T>(
       const full = values;
       if (full.length === 0) return;
       values = [];
-      out.clearTimer('time');
-      out.clearTimer('quiet');
+      out.timers.clear('time');
+      out.timers.clear('quiet');
       void out.send(full);
     }
     function onValue(value: T): Wait {
