@@ -2,7 +2,8 @@
 // Everything else is a `body` that runs children and calls `resolve` or `reject`.
 //
 // Starts and cancellations go down synchronously. Outcomes come up in a microtask (but see
-// `Receiver.direct`), so they never recurse or re-enter a body, and each parent goes on in its own async context.
+// `Receiver.direct`), so they never recurse or re-enter a body, and each parent goes on in its own
+// async context.
 import { abortError, isAbortError } from '../cancel/errors.js';
 import { noop, observe, type ErrorSink } from '../cancel/observe.js';
 import { Lender, type Lease } from '../cancel/lease.js';
