@@ -14,9 +14,7 @@ async function work({ id, ms, inputs = {} }, signal) {
 }
 
 const connection = { host: '127.0.0.1', port: Number(port) };
-await serve(
-  queueName,
-  { work },
-  { connection, concurrency: 2, lockDuration: 1000, stalledInterval: 500 },
-).waitUntilReady();
+const options = { connection, concurrency: 2, lockDuration: 1000, stalledInterval: 500 };
+const worker = serve(queueName, { work }, options);
+await worker.on('error', ({ message }) => say(`error ${message}`)).waitUntilReady();
 say('ready');
