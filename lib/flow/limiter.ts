@@ -154,7 +154,10 @@ export class Line {
 }
 
 /** @internal Gives a limiter's function the members of its line. */
-export function asLimiter<F extends object>(call: F, line: Line): F & Omit<Limiter, never> {
+export function asLimiter<F extends object>(
+  call: F,
+  line: Line,
+): F & Pick<Limiter, 'active' | 'pending' | 'clear'> {
   return Object.defineProperties(call, {
     active: { get: () => line.active },
     pending: { get: () => line.waiters.size },

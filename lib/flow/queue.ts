@@ -21,9 +21,9 @@ export class Queue<T> {
     return entry;
   }
 
-  /** Whether the entry was still in the queue. */
-  remove(entry: Entry<T>): boolean {
-    if (!entry.queued) return false;
+  /** Does nothing if the entry has left already. */
+  remove(entry: Entry<T>): void {
+    if (!entry.queued) return;
     const { previous, next } = entry;
     if (previous) previous.next = next;
     else this.first = next;
@@ -32,7 +32,6 @@ export class Queue<T> {
     entry.previous = entry.next = undefined;
     entry.queued = false;
     this.size--;
-    return true;
   }
 
   shift(): T | undefined {

@@ -73,16 +73,14 @@ export function flatMap<T, U>(
 ): Producer<U> {
   return produce((out) => {
     const slots = new Slots(concurrency);
-    // Inner streams may be endless, so a failure does not wait for them.
-    const fail = (error: unknown): void => out.job.reject(error);
 
     function onValue(value: T): Wait {
       if (exhaust && slots.busy) return undefined;
       const wait = slots.take();
-      out.read(inner(value), out.send, slots.free, fail);
+      out.read(inner(value), out.send, slots.free, out.failNow);
       return exhaust ? undefined : wait;
     }
-    out.read(source, onValue, () => after(slots.idle(), out.end), fail);
+    out.read(source, onValue, () => after(slots.idle(), out.end), out.failNow);
   });
 }
 
@@ -115,11 +113,6 @@ export function switchMap<T, U>(
         },
       });
     }
-    out.read(
-      source,
-      onValue,
-      () => ((sourceEnded = true), current || out.end()),
-      (error) => job.reject(error),
-    );
+    out.read(source, onValue, () => ((sourceEnded = true), current || out.end()), out.failNow);
   });
 }

@@ -18,8 +18,7 @@ export function takeUntil<T>(
 ): Producer<T> {
   return produce((out) => {
     const stop = (): undefined => void out.job.resolve(undefined);
-    if (typeof notifier === 'function')
-      out.read(notifier, stop, noop, (error) => out.job.reject(error));
+    if (typeof notifier === 'function') out.read(notifier, stop, noop, out.failNow);
     else if (notifier.aborted) return stop();
     else {
       out.onHalt = onAbort(notifier, (reason) => {

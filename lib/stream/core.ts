@@ -53,7 +53,7 @@ export class Outlet<T> {
   /** The consumer is not ready. */
   private busy = false;
   private readonly queue = new Queue<{ value: T; taken(wait: Wait): void }>();
-  private whenReady: (() => void)[] = [];
+  private readonly drained = new Gate();
   private failure: [unknown] | undefined;
   readonly timers = new Timers();
 
@@ -83,7 +83,7 @@ export class Outlet<T> {
 
   /** When all that was sent has been taken. */
   ready(): Wait {
-    return this.busy ? new Promise((resolve) => this.whenReady.push(resolve)) : undefined;
+    return this.busy ? this.drained.wait() : undefined;
   }
 
   readonly end = (): void => after(this.ready(), () => this.job.resolve(undefined));
@@ -93,6 +93,9 @@ export class Outlet<T> {
     this.failure = [error];
     after(until, () => after(this.ready(), () => this.job.halted || this.job.reject(error)));
   };
+
+  /** Fails the stream at once, where other sources, which may be endless, are still going. */
+  readonly failNow = (error: unknown): void => this.job.reject(error);
 
   /** Sets a timer that lasts at most as long as the run, in place of any other of that name. */
   setTimer(name: string, ms: number, callback: () => void): void {
@@ -108,11 +111,10 @@ export class Outlet<T> {
     onValue: Emit<V>,
     end = this.end,
     fail: (error: unknown) => void = this.fail,
-  ): Future<void> {
+  ): void {
     let wait: Wait;
     const run = open(source, (value) => (wait = onValue(value)));
     follow(this.job, run, { end: () => after(wait, () => this.job.halted || end()), fail });
-    return run;
   }
 
   private deliver(value: T): Wait {
@@ -142,8 +144,7 @@ export class Outlet<T> {
       if (!next) break;
       next.taken(this.deliver(next.value));
     }
-    if (!this.busy && this.whenReady.length > 0)
-      for (const resolve of this.whenReady.splice(0)) resolve();
+    if (!this.busy) this.drained.open();
   };
 }
 
@@ -162,6 +163,7 @@ export class Gate {
   }
 
   open(): void {
+    if (!this.promise) return;
     this.promise = undefined;
     this.resolve();
   }

@@ -34,12 +34,7 @@ function readAll<T, V>(
   if (left === 0) out.end();
   producers.forEach((producer, at) => {
     const end = (): void => (--left === 0 ? out.end() : onEnd(at));
-    out.read(
-      producer,
-      (value) => onValue(value, at),
-      end,
-      (error) => out.job.reject(error),
-    );
+    out.read(producer, (value) => onValue(value, at), end, out.failNow);
   });
 }
 

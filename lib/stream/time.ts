@@ -138,7 +138,7 @@ export function chunk<T>(
       }
       return out.ready();
     }
-    if (boundary) out.read(boundary, flush, noop, (error) => out.job.reject(error));
+    if (boundary) out.read(boundary, flush, noop, out.failNow);
     readAndFlush(out, source, onValue, flush);
   });
 }

@@ -3,7 +3,7 @@ import { setFlagsFromString } from 'node:v8';
 import { runInNewContext, runInThisContext } from 'node:vm';
 
 /** Jest hands specs a copy of `process`, which hears nothing. */
-export const realProcess = runInThisContext('process');
+const realProcess = runInThisContext('process');
 
 /** Lets every microtask run, and Node report unhandled rejections. No virtual time passes. */
 export const flush = () => new Promise((resolve) => setImmediate(resolve));
