@@ -2,7 +2,7 @@ import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import ts from 'typescript-eslint';
 
-const floors = ['cancel', 'future', 'combinators', 'flow', 'graph'];
+const floors = ['support', 'kernel', 'future', 'combinators', 'flow', 'graph'];
 const entries = ['stream', 'definition', 'inspect', 'bullmq'];
 
 export default defineConfig(

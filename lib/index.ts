@@ -1,5 +1,5 @@
-export { isAbortError, TimeoutError } from './cancel/errors.js';
-export { cancelToken, type CancelToken, type CancelTokenOptions } from './cancel/token.js';
+export { isAbortError, TimeoutError } from './support/errors.js';
+export { cancelToken, type CancelToken, type CancelTokenOptions } from './future/token.js';
 
 export { deferred, type Deferred } from './future/deferred.js';
 export { fromCallback } from './future/from-callback.js';
@@ -18,26 +18,26 @@ export { sleep } from './combinators/sleep.js';
 export { timeout } from './combinators/timeout.js';
 export { waitForEvent, type WaitForEventOptions } from './combinators/wait-for-event.js';
 
-export { batch, type BatchOptions } from './flow/batch.js';
-export { concurrencyLimit, type ConcurrencyLimiter } from './flow/concurrency-limit.js';
-export { debounce, type DebounceOptions } from './flow/debounce.js';
-export { latest, type LatestOptions } from './flow/latest.js';
-export { QueueFullError, type Limiter, type LimiterOptions } from './flow/limiter.js';
-export { exhaust, memoize, type Memoized, type MemoizeOptions } from './flow/memoize.js';
+export { batch, type BatchOptions } from './flow/wrappers/batch.js';
+export { concurrencyLimit, type ConcurrencyLimiter } from './flow/limiters/concurrency-limit.js';
+export { debounce, type DebounceOptions } from './flow/wrappers/debounce.js';
+export { latest, type LatestOptions } from './flow/wrappers/latest.js';
+export { QueueFullError, type Limiter, type LimiterOptions } from './flow/limiters/limiter.js';
+export { exhaust, memoize, type Memoized, type MemoizeOptions } from './flow/wrappers/memoize.js';
 export {
   rateLimit,
   type RateCallOptions,
   type RateLimiter,
   type RateLimitOptions,
-} from './flow/rate-limit.js';
-export { throttle, type ThrottleOptions } from './flow/throttle.js';
-export type { Wrapped } from './flow/wrap.js';
+} from './flow/limiters/rate-limit.js';
+export { throttle, type ThrottleOptions } from './flow/wrappers/throttle.js';
+export type { Wrapped } from './flow/wrappers/wrap.js';
 
 export { GraphDefinitionError, GraphError, type DefinitionProblem } from './graph/errors.js';
 export { graph, graphFrom, type Graph } from './graph/graph.js';
-export type { Checkpoint, CheckpointStore } from './graph/checkpoint.js';
-export type { Schema } from './graph/schema.js';
-export type { GraphRun } from './graph/run.js';
+export type { Checkpoint, CheckpointStore } from './graph/checkpoint/records.js';
+export type { Schema } from './graph/shape/schema.js';
+export type { GraphRun } from './graph/run/run.js';
 export type {
   GraphEvent,
   Report,

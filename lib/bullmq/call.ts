@@ -1,8 +1,8 @@
 import type { JobsOptions, Queue } from 'bullmq';
-import { quote } from '../cancel/check.js';
-import { noop } from '../cancel/observe.js';
-import { onAbort } from '../cancel/signals.js';
-import { setTimer } from '../cancel/time.js';
+import { quote } from '../support/check.js';
+import { noop } from '../support/observe.js';
+import { onAbort } from '../support/on-abort.js';
+import { setTimer } from '../support/time.js';
 import { future } from '../future/future.js';
 import { CANCELLED, failureIn } from './protocol.js';
 import { Watcher, type Watch } from './watcher.js';

@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import type { Queue } from 'bullmq';
-import { checkFields, checkNumber, checkTime, hasMethod, quote, refuse } from '../cancel/check.js';
-import { memoize } from '../flow/memoize.js';
-import type { Wrapped } from '../flow/wrap.js';
-import { checkSchema, parse, type Schema } from '../graph/schema.js';
+import { checkFields, checkNumber, checkTime, hasMethod, quote, refuse } from '../support/check.js';
+import { memoize } from '../flow/wrappers/memoize.js';
+import type { Wrapped } from '../flow/wrappers/wrap.js';
+import { checkSchema, parse, type Schema } from '../graph/shape/schema.js';
 import { RemoteCall, type CallSettings } from './call.js';
 import { Reply, stableJobId } from './protocol.js';
 

@@ -1,12 +1,12 @@
 import { Worker, type Job as BullJob, type WorkerOptions } from 'bullmq';
-import { checkFunction, isObject, quote, refuse } from '../cancel/check.js';
-import { abortError } from '../cancel/errors.js';
-import { noop } from '../cancel/observe.js';
+import { checkFunction, isObject, quote, refuse } from '../support/check.js';
+import { abortError } from '../support/errors.js';
+import { noop } from '../support/observe.js';
 import { sleep } from '../combinators/sleep.js';
 import { future, type Future } from '../future/future.js';
-import { JOB } from '../future/job.js';
-import { suggest } from '../graph/messages.js';
-import { checkSchema, parse, type Schema } from '../graph/schema.js';
+import { JOB } from '../kernel/job.js';
+import { suggest } from '../graph/shape/messages.js';
+import { checkSchema, parse, type Schema } from '../graph/shape/schema.js';
 import { CANCELLED, describeFailure, failureLine, Request } from './protocol.js';
 
 /** Does the work of the jobs of one name. Annotate `arg`, or use a {@link CheckedHandler}. */

@@ -1,6 +1,6 @@
 import { QueueEvents, type Queue } from 'bullmq';
-import { noop } from '../cancel/observe.js';
-import { setTimer } from '../cancel/time.js';
+import { noop } from '../support/observe.js';
+import { setTimer } from '../support/time.js';
 
 /** One call, as its watcher sees it. */
 export interface Watch {

@@ -1,10 +1,10 @@
-import { checkCount, checkTime } from '../cancel/check.js';
-import { timedOut } from '../cancel/errors.js';
+import { checkCount, checkTime } from '../support/check.js';
+import { timedOut } from '../support/errors.js';
 import { isolate, operation, type Future } from '../future/future.js';
-import type { Receiver } from '../future/link.js';
+import type { Receiver } from '../kernel/link.js';
 import { checkOptions, type Settled } from '../future/types.js';
 import type { AllOptions } from './all.js';
-import { Feed } from './feed.js';
+import { Feed } from './item-puller.js';
 import { readWorks, type Results, type Works } from './works.js';
 
 export interface AllSettledOptions extends AllOptions {

@@ -1,8 +1,8 @@
-import { checkCount } from '../cancel/check.js';
+import { checkCount } from '../support/check.js';
 import { operation, type Future } from '../future/future.js';
-import type { Receiver } from '../future/link.js';
+import type { Receiver } from '../kernel/link.js';
 import { checkOptions, type Options } from '../future/types.js';
-import { Feed } from './feed.js';
+import { Feed } from './item-puller.js';
 import { readWorks, type Results, type Works } from './works.js';
 
 export interface AllOptions extends Options {

@@ -1,11 +1,11 @@
-import { checkCount, checkFunction, checkTime } from '../cancel/check.js';
-import { noop } from '../cancel/observe.js';
-import { setTimer } from '../cancel/time.js';
+import { checkCount, checkFunction, checkTime } from '../support/check.js';
+import { noop } from '../support/observe.js';
+import { setTimer } from '../support/time.js';
 import { future, isolate, operation, type Future } from '../future/future.js';
-import type { Receiver } from '../future/link.js';
+import type { Receiver } from '../kernel/link.js';
 import { checkOptions, type Work } from '../future/types.js';
 import type { AllOptions } from './all.js';
-import { Feed } from './feed.js';
+import { Feed } from './item-puller.js';
 import { readWorks, type AnyResult, type Works } from './works.js';
 
 export interface AnyOptions<T> extends AllOptions {

@@ -1,4 +1,4 @@
-import { checkBoolean, checkFields, checkNumber, checkTime } from '../cancel/check.js';
+import { checkBoolean, checkFields, checkNumber, checkTime } from '../support/check.js';
 
 export interface BackoffOptions {
   /** The delay after the first attempt. Default 100. */

@@ -1,4 +1,4 @@
-import { hasMethod, refuse } from '../cancel/check.js';
+import { hasMethod, refuse } from '../support/check.js';
 
 /** An `EventTarget`, or an `EventEmitter` with `on` and `off`. */
 export type EventOrigin =

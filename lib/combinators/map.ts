@@ -1,10 +1,10 @@
-import { checkCount, checkFunction, hasMethod, refuse } from '../cancel/check.js';
-import { observe } from '../cancel/observe.js';
+import { checkCount, checkFunction, hasMethod, refuse } from '../support/check.js';
+import { observe } from '../support/observe.js';
 import { operation, type Future } from '../future/future.js';
-import type { Receiver } from '../future/link.js';
+import type { Receiver } from '../kernel/link.js';
 import { checkOptions } from '../future/types.js';
 import type { AllOptions } from './all.js';
-import { Feed } from './feed.js';
+import { Feed } from './item-puller.js';
 
 /** One more result of {@link map} has arrived. */
 export interface MapProgress<R> {

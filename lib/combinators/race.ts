@@ -1,6 +1,6 @@
 import { isolate, operation, type Future } from '../future/future.js';
 import { checkOptions, type Options } from '../future/types.js';
-import { Feed } from './feed.js';
+import { Feed } from './item-puller.js';
 import { readWorks, type AnyResult, type Works } from './works.js';
 
 function refuseEmpty(): never {

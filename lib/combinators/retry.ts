@@ -1,8 +1,8 @@
-import { checkCount, checkFunction, checkTime, refuse, type Checks } from '../cancel/check.js';
-import { brand } from '../cancel/errors.js';
-import { observe } from '../cancel/observe.js';
+import { checkCount, checkFunction, checkTime, refuse, type Checks } from '../support/check.js';
+import { brand } from '../support/errors.js';
+import { observe } from '../support/observe.js';
 import { operation, type Future } from '../future/future.js';
-import type { Job } from '../future/job.js';
+import type { Job } from '../kernel/job.js';
 import { checkOptions, type Options } from '../future/types.js';
 import { backoff } from './backoff.js';
 import { sleep } from './sleep.js';

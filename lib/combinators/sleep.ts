@@ -1,5 +1,5 @@
-import { checkTime } from '../cancel/check.js';
-import { setTimer } from '../cancel/time.js';
+import { checkTime } from '../support/check.js';
+import { setTimer } from '../support/time.js';
 import { operation, type Future } from '../future/future.js';
 import { checkOptions, type Options } from '../future/types.js';
 

@@ -1,5 +1,5 @@
-import { checkTime } from '../cancel/check.js';
-import { timedOut } from '../cancel/errors.js';
+import { checkTime } from '../support/check.js';
+import { timedOut } from '../support/errors.js';
 import { operation, runInput, type Future } from '../future/future.js';
 import { checkOptions, checkWork, type Options, type Work } from '../future/types.js';
 

@@ -1,4 +1,4 @@
-import { checkFunction } from '../cancel/check.js';
+import { checkFunction } from '../support/check.js';
 import { operation, type Future } from '../future/future.js';
 import { checkOptions, type Options } from '../future/types.js';
 import { checkEventOrigin, listen, type EventOrigin } from './events.js';

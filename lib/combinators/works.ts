@@ -1,5 +1,5 @@
-import { hasMethod, isObject, quote, refuse } from '../cancel/check.js';
-import type { Job } from '../future/job.js';
+import { hasMethod, isObject, quote, refuse } from '../support/check.js';
+import type { Job } from '../kernel/job.js';
 import { checkWork, isWork, type ResultOf, type Work } from '../future/types.js';
 
 /** A tuple, a record or an iterable of work. */

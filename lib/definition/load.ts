@@ -1,4 +1,4 @@
-import { checkFunction, isObject, quote, refuse } from '../cancel/check.js';
+import { checkFunction, isObject, quote, refuse } from '../support/check.js';
 import { graphFrom, type Graph } from '../graph/graph.js';
 import type { TaskSpec } from '../graph/types.js';
 import { checkDefinition } from './problems.js';

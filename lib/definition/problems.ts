@@ -1,9 +1,9 @@
 import type { ZodType } from 'zod';
-import { isObject, quote } from '../cancel/check.js';
+import { isObject, quote } from '../support/check.js';
 import { GraphDefinitionError, type DefinitionProblem } from '../graph/errors.js';
-import { describeCycle, suggest } from '../graph/messages.js';
-import { formatPath } from '../graph/schema.js';
-import { sort } from '../graph/topology.js';
+import { describeCycle, suggest } from '../graph/shape/messages.js';
+import { formatPath } from '../graph/shape/schema.js';
+import { sort } from '../graph/shape/topology.js';
 import {
   KEYS_BY_DEPTH,
   MAX_EDGES,

@@ -1,7 +1,7 @@
-import { Lease } from '../cancel/lease.js';
-import { noop } from '../cancel/observe.js';
+import { Lease } from '../kernel/signal-pool.js';
+import { noop } from '../support/observe.js';
 import { Future } from './future.js';
-import { Job } from './job.js';
+import { Job } from '../kernel/job.js';
 import { checkOptions, type Options } from './types.js';
 
 /** A Future, and the means to settle it from outside. */

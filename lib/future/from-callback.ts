@@ -1,5 +1,5 @@
 import { execute } from 'abort-controller-x';
-import { checkFunction } from '../cancel/check.js';
+import { checkFunction } from '../support/check.js';
 import { operation, type Future } from './future.js';
 import { checkOptions, type Options } from './types.js';
 

@@ -1,7 +1,7 @@
 /// <reference lib="esnext.disposable" preserve="true" />
-import { checkFunction } from '../cancel/check.js';
-import { Job, JOB, jobOf } from './job.js';
-import { Step } from './step.js';
+import { checkFunction } from '../support/check.js';
+import { Job, JOB, jobOf } from '../kernel/job.js';
+import { Step } from './steps.js';
 import {
   checkOptions,
   checkWork,

@@ -1,7 +1,7 @@
-import { checkBoolean, checkFunction } from '../cancel/check.js';
-import { unwind } from './cleanup.js';
+import { checkBoolean, checkFunction } from '../support/check.js';
+import { unwind } from '../kernel/cleanups.js';
 import { future, operation, type Future } from './future.js';
-import { JOB, type Job } from './job.js';
+import { JOB, type Job } from '../kernel/job.js';
 import { checkOptions, checkWork, type Options, type Work } from './types.js';
 
 export interface SpawnOptions extends Options {

@@ -6,7 +6,7 @@ import {
   hasMethod,
   refuse,
   type Checks,
-} from '../cancel/check.js';
+} from '../support/check.js';
 import type { Future } from './future.js';
 
 /** A recipe: a function that can run any number of times, and should stop when `signal` aborts. */

@@ -1,5 +1,5 @@
-import { describe, quote } from '../cancel/check.js';
-import { brand } from '../cancel/errors.js';
+import { describe, quote } from '../support/check.js';
+import { brand } from '../support/errors.js';
 import type { Report } from './types.js';
 
 /** @internal The message of whatever was thrown. */

@@ -1,12 +1,12 @@
-import { hasMethod, isObject, refuse } from '../cancel/check.js';
+import { hasMethod, isObject, refuse } from '../support/check.js';
 import type { Future } from '../future/future.js';
 import { checkOptions, type Options, type Task } from '../future/types.js';
-import { checkCheckpoint, Records, type Checkpoint } from './checkpoint.js';
-import { readInput, readNode, type Node } from './node.js';
-import { makePlan, type Plan } from './plan.js';
-import { createRun, type GraphRun } from './run.js';
-import type { InputOf, OutputOf, Schema } from './schema.js';
-import { TaskTable, type Needs } from './table.js';
+import { checkCheckpoint, Records, type Checkpoint } from './checkpoint/records.js';
+import { readInput, readNode, type Node } from './shape/node.js';
+import { makePlan, type Plan } from './shape/plan.js';
+import { createRun, type GraphRun } from './run/run.js';
+import type { InputOf, OutputOf, Schema } from './shape/schema.js';
+import { TaskTable, type Needs } from './shape/table.js';
 import type { Checked, RunOptions, TaskOptions, TaskSpec } from './types.js';
 
 type Verdict = boolean | PromiseLike<boolean>;

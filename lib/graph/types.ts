@@ -1,7 +1,7 @@
 import type { RetryPolicy } from '../combinators/retry.js';
 import type { Options } from '../future/types.js';
-import type { Checkpoint } from './checkpoint.js';
-import type { OutputOf, Schema } from './schema.js';
+import type { Checkpoint } from './checkpoint/records.js';
+import type { OutputOf, Schema } from './shape/schema.js';
 
 /** A task's value: what its `output` schema gives, or else what its function does. */
 export type Checked<T, Output extends Schema> = [Output] extends [never] ? T : OutputOf<Output>;

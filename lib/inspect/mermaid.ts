@@ -1,4 +1,4 @@
-import { hasMethod, refuse } from '../cancel/check.js';
+import { hasMethod, refuse } from '../support/check.js';
 import { SHAPE, type Shaped } from '../graph/graph.js';
 import type { Report, TaskReport } from '../graph/types.js';
 import { FILLS, INK } from './colours.js';

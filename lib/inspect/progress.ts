@@ -1,5 +1,5 @@
-import { checkFields, hasMethod, refuse } from '../cancel/check.js';
-import { now } from '../cancel/time.js';
+import { checkFields, hasMethod, refuse } from '../support/check.js';
+import { now } from '../support/time.js';
 import { messageOf } from '../graph/errors.js';
 import type { GraphEvent } from '../graph/types.js';
 import { Screen, type ProgressStream } from './screen.js';

@@ -1,4 +1,4 @@
-import { hasMethod, refuse } from '../cancel/check.js';
+import { hasMethod, refuse } from '../support/check.js';
 import type { Report, TaskReport } from '../graph/types.js';
 import { formatDuration, plural } from './text.js';
 

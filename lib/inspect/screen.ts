@@ -1,4 +1,4 @@
-import { setTimer } from '../cancel/time.js';
+import { setTimer } from '../support/time.js';
 import { shorten, widthOf } from './text.js';
 
 /** Where `progress` writes. Node's streams fit. */

@@ -1,4 +1,4 @@
-import { checkFields, checkNumber } from '../cancel/check.js';
+import { checkFields, checkNumber } from '../support/check.js';
 import type { Report } from '../graph/types.js';
 import { readRows, remarks, type Row } from './rows.js';
 import { formatDuration, padEnd, plural, printable, shorten, widest } from './text.js';

@@ -1,9 +1,9 @@
-import { checkCount, refuse, type Checks } from '../cancel/check.js';
-import { noop } from '../cancel/observe.js';
-import { QueueFullError } from '../flow/limiter.js';
-import { Queue } from '../flow/queue.js';
+import { checkCount, refuse, type Checks } from '../support/check.js';
+import { noop } from '../support/observe.js';
+import { QueueFullError } from '../flow/limiters/limiter.js';
+import { Queue } from '../support/queue.js';
 import { operation } from '../future/future.js';
-import { JOB, type Job } from '../future/job.js';
+import { JOB, type Job } from '../kernel/job.js';
 import { follow, type Producer } from './core.js';
 import { pump } from './iterate.js';
 

@@ -1,8 +1,8 @@
 // Operators that start async work, or another stream, for each value.
-import { abortError } from '../cancel/errors.js';
-import { Queue } from '../flow/queue.js';
+import { abortError } from '../support/errors.js';
+import { Queue } from '../support/queue.js';
 import type { Future } from '../future/future.js';
-import { JOB, type Job } from '../future/job.js';
+import { JOB, type Job } from '../kernel/job.js';
 import { after, follow, Gate, open, produce, type Producer, type Wait } from './core.js';
 
 /** Counts the values that are being worked on, and holds the source back at the limit. */

@@ -1,10 +1,10 @@
 // Operators that decide how a run ends.
-import { noop } from '../cancel/observe.js';
-import { onAbort } from '../cancel/signals.js';
+import { noop } from '../support/observe.js';
+import { onAbort } from '../support/on-abort.js';
 import { retry as retryTask, type RetryPolicy } from '../combinators/retry.js';
-import { unwind } from '../future/cleanup.js';
+import { unwind } from '../kernel/cleanups.js';
 import type { Future } from '../future/future.js';
-import { JOB, type Job } from '../future/job.js';
+import { JOB, type Job } from '../kernel/job.js';
 import { follow, open, produce, type Producer } from './core.js';
 
 /** Passes everything on, in a job of its own. */

@@ -1,11 +1,11 @@
 // The core of streams. A run of a stream is a Job, so the kernel cancels it and waits for it. Values
 // go down by plain calls, which fuses the synchronous operators; a consumer that is not ready for
 // the next one holds its producer back by returning a promise.
-import { noop } from '../cancel/observe.js';
-import { Timers } from '../cancel/time.js';
-import { Queue } from '../flow/queue.js';
+import { noop } from '../support/observe.js';
+import { Timers } from '../support/time.js';
+import { Queue } from '../support/queue.js';
 import { operation, type Future } from '../future/future.js';
-import { JOB, type Job } from '../future/job.js';
+import { JOB, type Job } from '../kernel/job.js';
 
 /** Nothing if the consumer is ready for more; else a promise, which never rejects, of when it is. */
 export type Wait = Promise<void> | undefined;

@@ -1,6 +1,6 @@
-import { checkFields, checkFunction, checkTime } from '../cancel/check.js';
+import { checkFields, checkFunction, checkTime } from '../support/check.js';
 import { checkEventOrigin, listen, type EventOrigin } from '../combinators/events.js';
-import { unwind } from '../future/cleanup.js';
+import { unwind } from '../kernel/cleanups.js';
 import { BUFFER_CHECKS, buffered, type BufferOptions } from './buffer.js';
 import { toProducer, type Source } from './source.js';
 import { Stream } from './stream.js';

@@ -1,9 +1,9 @@
 // Between streams and the iteration protocols, in both directions.
-import { hasMethod } from '../cancel/check.js';
-import { noop } from '../cancel/observe.js';
-import { Queue } from '../flow/queue.js';
-import { unwind } from '../future/cleanup.js';
-import { Job } from '../future/job.js';
+import { hasMethod } from '../support/check.js';
+import { noop } from '../support/observe.js';
+import { Queue } from '../support/queue.js';
+import { unwind } from '../kernel/cleanups.js';
+import { Job } from '../kernel/job.js';
 import { follow, Gate, open, type Emit, type Producer } from './core.js';
 
 const DONE: IteratorReturnResult<undefined> = Object.freeze({ done: true, value: undefined });

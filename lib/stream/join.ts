@@ -1,4 +1,4 @@
-import { hasMethod, isObject, quote, refuse } from '../cancel/check.js';
+import { hasMethod, isObject, quote, refuse } from '../support/check.js';
 import { after, Gate, produce, type Outlet, type Producer, type Wait } from './core.js';
 import { flatMap } from './concurrent.js';
 import { toProducer, type Source, type ValueOf } from './source.js';

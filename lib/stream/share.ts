@@ -1,7 +1,7 @@
-import { checkCount, checkFields, refuse } from '../cancel/check.js';
-import { Queue } from '../flow/queue.js';
+import { checkCount, checkFields, refuse } from '../support/check.js';
+import { Queue } from '../support/queue.js';
 import type { Future } from '../future/future.js';
-import { JOB } from '../future/job.js';
+import { JOB } from '../kernel/job.js';
 import {
   BUFFER_CHECKS,
   buffered,

@@ -1,6 +1,6 @@
-import { hasMethod, isObject, refuse } from '../cancel/check.js';
-import { Lease } from '../cancel/lease.js';
-import { JOB } from '../future/job.js';
+import { hasMethod, isObject, refuse } from '../support/check.js';
+import { Lease } from '../kernel/signal-pool.js';
+import { JOB } from '../kernel/job.js';
 import { future, operation, type Future } from '../future/future.js';
 import { after, follow, open, produce, type Outlet, type Producer } from './core.js';
 import { iteratorOf, pump } from './iterate.js';

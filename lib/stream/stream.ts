@@ -5,7 +5,7 @@ import {
   checkFunction,
   checkTime,
   isSignal,
-} from '../cancel/check.js';
+} from '../support/check.js';
 import { RETRY_CHECKS, type RetryPolicy } from '../combinators/retry.js';
 import { future, type Future } from '../future/future.js';
 import type { Options } from '../future/types.js';

@@ -1,4 +1,4 @@
-import type { Job } from '../future/job.js';
+import type { Job } from '../kernel/job.js';
 import { buffered } from './buffer.js';
 import type { Sink } from './create.js';
 import { Audience, readReplayOptions, type ReplayOptions } from './share.js';

@@ -1,7 +1,7 @@
 // Operators that look at the clock.
-import { timedOut } from '../cancel/errors.js';
-import { noop } from '../cancel/observe.js';
-import { now, setTimer } from '../cancel/time.js';
+import { timedOut } from '../support/errors.js';
+import { noop } from '../support/observe.js';
+import { now, setTimer } from '../support/time.js';
 import { operation, type Future } from '../future/future.js';
 import { DEFAULT_CAPACITY } from './buffer.js';
 import { mapAsync } from './concurrent.js';

@@ -4,7 +4,7 @@ import { bundle } from '../support/bundle';
 // The goal is 5 kB. This limit only keeps the bundle from growing.
 test('all, retry and timeout bundle for browsers to at most 6.5 kB, minified and gzipped', () => {
   const { code, inputs } = bundle("export { all, retry, timeout } from 'taskloom';");
-  expect(inputs).toContain('dist/esm/future/job.js');
+  expect(inputs).toContain('dist/esm/kernel/job.js');
   expect(gzipSync(code).length).toBeLessThanOrEqual(6500);
 });
 

@@ -1,0 +1,112 @@
+import { checkCount, checkFields, checkFunction, checkTime } from '../../support/check.js';
+import { now } from '../../support/time.js';
+import { future, type Future } from '../../future/future.js';
+import { JOB } from '../../kernel/job.js';
+import { Queue, type Entry } from '../../support/queue.js';
+import { wrap, type Wrapped } from './wrap.js';
+
+export interface MemoizeOptions<A> {
+  /** Calls with the same key, compared as by a `Map`, share a result. Default: the argument. */
+  key?: (arg: A) => unknown;
+  /** Milliseconds to keep a value after it arrives. 0 shares runs and keeps nothing. Default: for ever. */
+  ttl?: number;
+  /** How many values to keep; the least recently used goes first. Default 1000. */
+  maxSize?: number;
+}
+
+export interface Memoized<A, R> extends Wrapped<A, R> {
+  /** Forgets the value, or the run, for `arg`. Those who wait for that run still get its result. */
+  delete(arg: A): void;
+  /** Does so for every argument. */
+  clear(): void;
+}
+
+interface Kept {
+  readonly key: unknown;
+  readonly value: unknown;
+  readonly expires: number;
+}
+
+/**
+ * Wraps `fn` so that calls with one key share one run, and later ones get its value. A failure goes
+ * to all who share it and is not kept. Each caller may cancel alone; the run is cancelled when the
+ * last has left. It uses no timer: an expired value goes when it is asked for or pushed out.
+ *
+ * @example
+ * const getImage = memoize(download, { ttl: 60_000 });
+ * const image = await getImage(url, { signal });
+ */
+export function memoize<A, R>(
+  fn: (arg: A, signal: AbortSignal) => R,
+  options?: MemoizeOptions<A>,
+): Memoized<A, Awaited<R>> {
+  checkFunction('fn', fn);
+  checkFields(options, {
+    key: checkFunction,
+    ttl: checkTime,
+    maxSize: (name, value) => checkCount(name, value, 0),
+  });
+  const { key: keyOf = (arg: A): unknown => arg, ttl = Infinity, maxSize = 1000 } = options ?? {};
+
+  const runs = new Map<unknown, Future<unknown>>();
+  const cache = new Map<unknown, Entry<Kept>>();
+  let byLastUse = new Queue<Kept>();
+
+  function evict(key: unknown): Kept | undefined {
+    const entry = cache.get(key);
+    if (entry) byLastUse.remove(entry);
+    cache.delete(key);
+    return entry?.value;
+  }
+
+  function keep(kept: Kept): void {
+    cache.set(kept.key, byLastUse.push(kept));
+    if (cache.size > maxSize) evict(byLastUse.first?.value.key);
+  }
+
+  function newRun(key: unknown, arg: A): Future<unknown> {
+    const run = future((signal) => fn(arg, signal));
+    const job = run[JOB];
+    runs.set(key, run);
+    job.onHalt = () => {
+      if (runs.get(key) !== run) return;
+      runs.delete(key);
+      if (job.ok && ttl > 0) keep({ key, value: job.result, expires: now() + ttl });
+    };
+    return run;
+  }
+
+  const memoized = wrap<A, Awaited<R>>(({ job, arg }) => {
+    const key = keyOf(arg);
+    const kept = evict(key);
+    if (kept && now() < kept.expires) {
+      keep(kept);
+      job.resolve(kept.value);
+    } else job.follow(runs.get(key) ?? newRun(key, arg));
+  });
+
+  return Object.assign(memoized, {
+    delete(arg: A): void {
+      const key = keyOf(arg);
+      evict(key);
+      runs.delete(key);
+    },
+    clear(): void {
+      cache.clear();
+      runs.clear();
+      byLastUse = new Queue();
+    },
+  });
+}
+
+/**
+ * Wraps `fn` so that calls during a run share its value or failure, whatever their argument. Each
+ * caller may cancel alone; the run is cancelled when the last has left, and the next call starts anew.
+ *
+ * @example
+ * const loadMore = exhaust(loadNextPage);
+ * button.onclick = () => loadMore();
+ */
+export function exhaust<A, R>(fn: (arg: A, signal: AbortSignal) => R): Wrapped<A, Awaited<R>> {
+  return memoize(fn, { key: () => undefined, ttl: 0 });
+}

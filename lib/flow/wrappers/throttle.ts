@@ -1,0 +1,65 @@
+import { checkBoolean, checkFields, checkFunction, checkTime } from '../../support/check.js';
+import { now } from '../../support/time.js';
+import type { Future } from '../../future/future.js';
+import { Group } from './call-group.js';
+import { wrap, type Wrapped } from './wrap.js';
+
+export interface ThrottleOptions {
+  /**
+   * Whether the calls during an interval cause a run at its end, with the newest argument (the
+   * default). If false, they share the result of the run that began the interval.
+   */
+  trailing?: boolean;
+}
+
+/**
+ * Wraps `fn` so that it starts at most once in `ms`, the first time at once. Every caller gets the
+ * value or failure of the run that covered it. Each may cancel alone; a run is cancelled when its
+ * last caller has left. A cancelled run covers nobody, so later calls then wait for the next.
+ *
+ * @example
+ * const buy = throttle(purchase, 1000, { trailing: false });
+ * button.onclick = () => buy(item);
+ */
+export function throttle<A, R>(
+  fn: (arg: A, signal: AbortSignal) => R,
+  ms: number,
+  options?: ThrottleOptions,
+): Wrapped<A, Awaited<R>> {
+  checkFunction('fn', fn);
+  checkTime('ms', ms);
+  checkFields(options, { trailing: checkBoolean });
+  const { trailing = true } = options ?? {};
+
+  let waiting: Group<A> | undefined;
+  let lastRun: Future<unknown> | undefined;
+  let nextStart = -Infinity;
+
+  function newGroup(): Group<A> {
+    const group: Group<A> = new Group({
+      run(args, signal) {
+        nextStart = now() + ms;
+        if (!trailing) lastRun = group.run;
+        return fn(args[args.length - 1], signal);
+      },
+      closed: () => (waiting = undefined),
+    });
+    return group;
+  }
+
+  /** The clock decides, since a timer may fire early. */
+  function fireWhenDue(group: Group<A>): void {
+    const delay = nextStart - now();
+    if (delay > 0) group.timers.set('interval', delay, () => fireWhenDue(group));
+    else group.fire();
+  }
+
+  return wrap((call) => {
+    const due = now() >= nextStart;
+    if (!due && lastRun && lastRun.state !== 'cancelled') return call.job.follow(lastRun);
+    const group = (waiting ??= newGroup());
+    group.join(call);
+    if (due) group.launch();
+    else if (group.size === 1) fireWhenDue(group);
+  });
+}

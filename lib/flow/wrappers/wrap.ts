@@ -1,0 +1,52 @@
+import { isSignal } from '../../support/check.js';
+import { abortError } from '../../support/errors.js';
+import { operation, type Future } from '../../future/future.js';
+import type { Job } from '../../kernel/job.js';
+import { checkOptions, type Options } from '../../future/types.js';
+
+/** A function under flow control. If it needs no argument, it can be called without one. */
+export interface Wrapped<A, R> {
+  /**
+   * Starts at once, awaited or not. A signal may stand in for the options, so that the function
+   * fits wherever `(value, signal)` is expected, as in `map` and `andThen`.
+   */
+  (
+    ...args: undefined extends A
+      ? [arg?: A, options?: Options | AbortSignal]
+      : [arg: A, options?: Options | AbortSignal]
+  ): Future<R>;
+  /** Cancels every call that is waiting or running. Later calls work as usual. */
+  cancel(reason?: unknown): void;
+}
+
+/** @internal One call of a wrapped function. */
+export interface Call<A> {
+  readonly job: Job;
+  readonly arg: A;
+  /** Called when the call has its outcome or is cancelled. */
+  onLeave?: () => void;
+}
+
+/** @internal Makes a wrapped function of what each call does. */
+export function wrap<A, R>(handle: (call: Call<A>) => void): Wrapped<A, R> {
+  const jobs = new Set<Job>();
+
+  function wrapped(arg: A, second?: Options | AbortSignal): Future<R> {
+    const options = isSignal(second) ? { signal: second } : second;
+    checkOptions(options);
+    return operation<R>(options, undefined, (job) => {
+      const call: Call<A> = { job, arg, onLeave: undefined };
+      jobs.add(job);
+      job.onHalt = () => {
+        jobs.delete(job);
+        call.onLeave?.();
+      };
+      handle(call);
+    }).start();
+  }
+
+  wrapped.cancel = (reason: unknown = abortError()): void => {
+    for (const job of [...jobs]) job.cancel(reason);
+  };
+  return wrapped as Wrapped<A, R>;
+}

@@ -1,0 +1,102 @@
+/// <reference lib="esnext.disposable" preserve="true" />
+import { checkFields, checkFunction, checkSignal, checkTime } from '../support/check.js';
+import { abortError, timedOut } from '../support/errors.js';
+import { observe, type ErrorSink } from '../support/observe.js';
+import { Lease } from '../kernel/signal-pool.js';
+import { onAbort } from '../support/on-abort.js';
+import { setTimer } from '../support/time.js';
+
+/** What cancels a token, besides its own `cancel`. */
+export interface CancelTokenOptions {
+  /** The token is cancelled with the reason of the first of these to abort. */
+  signal?: AbortSignal | readonly (AbortSignal | undefined)[];
+  /** The token is cancelled with a `TimeoutError` after this many milliseconds. */
+  timeout?: number;
+  /** Receives what an `onCancel` listener throws. Default: `console.error`. */
+  onSuppressed?: (error: unknown) => void;
+}
+
+/** One handle that cancels any amount of work. Made by {@link cancelToken}. */
+export interface CancelToken extends Disposable {
+  /** Pass this to the work. */
+  readonly signal: AbortSignal;
+  readonly cancelled: boolean;
+  /** Why it was cancelled; `undefined` until then. */
+  readonly reason: unknown;
+  /** Aborts the signal and cancels the children. A second call does nothing. */
+  cancel(reason?: unknown): void;
+  /** A token that is cancelled with this one, and can also be cancelled alone. */
+  child(options?: CancelTokenOptions): CancelToken;
+  /** Calls `listener` on cancellation, or at once if that is past. Returns the unsubscribe. */
+  onCancel(listener: (reason: unknown) => void): () => void;
+  /** Throws the reason, if there is one. */
+  throwIfCancelled(): void;
+  /** Lets go of the parent signals and the timer, without cancelling. `using` calls it. */
+  dispose(): void;
+}
+
+// The fallback is the symbol that compilers use for `using` where the runtime has none.
+const DISPOSE: typeof Symbol.dispose = Symbol.dispose ?? Symbol.for('Symbol.dispose');
+
+/**
+ * Makes a cancellation token. It is cancelled by `cancel`, a parent signal or its timeout, whichever
+ * comes first. Until it is cancelled or disposed, its parents and its timer hold on to it.
+ *
+ * @example
+ * using token = cancelToken({ signal: request.signal, timeout: 5000 });
+ * await fetch(url, { signal: token.signal });
+ */
+export function cancelToken(options?: CancelTokenOptions): CancelToken {
+  return createToken(options);
+}
+
+function checkSignals(name: string, value: unknown): void {
+  for (const signal of [value].flat()) if (signal !== undefined) checkSignal(name, signal);
+}
+
+function createToken(
+  options: CancelTokenOptions = {},
+  parent?: AbortSignal,
+  parentSink?: ErrorSink,
+): CancelToken {
+  checkFields(options, { signal: checkSignals, timeout: checkTime, onSuppressed: checkFunction });
+  const { timeout, onSuppressed = parentSink } = options;
+  const { controller, signal } = new Lease();
+  const unlinks: (() => void)[] = [];
+
+  const dispose = (): void => unlinks.splice(0).forEach((unlink) => unlink());
+  const cancel = (reason: unknown = abortError()): void => {
+    dispose();
+    controller.abort(reason);
+  };
+
+  const parents = [parent, options.signal].flat().filter((each) => each !== undefined);
+  const aborted = parents.find((each) => each.aborted);
+  if (aborted) cancel(aborted.reason);
+  else {
+    for (const each of parents) unlinks.push(onAbort(each, cancel));
+    if (timeout !== undefined) unlinks.push(setTimer(() => cancel(timedOut(timeout)), timeout));
+  }
+
+  return {
+    signal,
+    get cancelled() {
+      return signal.aborted;
+    },
+    get reason() {
+      return signal.reason as unknown;
+    },
+    cancel,
+    child: (childOptions) => createToken(childOptions, signal, onSuppressed),
+    onCancel(listener) {
+      checkFunction('listener', listener);
+      const call = (): void => observe(() => listener(signal.reason), onSuppressed);
+      if (!signal.aborted) return onAbort(signal, call);
+      call();
+      return () => {};
+    },
+    throwIfCancelled: () => signal.throwIfAborted(),
+    dispose,
+    [DISPOSE]: dispose,
+  };
+}

@@ -1,0 +1,39 @@
+import { GraphError } from '../errors.js';
+import type { Loaded, Records } from './records.js';
+import type { RunContext } from '../run/task-runner.js';
+
+/**
+ * Gives each pending task its saved value, then calls `proceed`. All records are read and checked
+ * first, so that a bad one fails the run before anything is run, undone or overwritten.
+ */
+export function restore(
+  { job, plan, ledger, undoLog }: RunContext,
+  records: Records,
+  proceed: () => void,
+): void {
+  const tasks = [...plan.order].filter((task) => ledger.statuses[task] === 'pending');
+
+  function fail(task: number, error: unknown): undefined {
+    if (job.halted) return void job.suppress(error);
+    ledger.errors.set(task, error);
+    ledger.end(task, 'rejected');
+    job.reject(new GraphError(plan.nodes[task].id, error, ledger.report));
+  }
+
+  job.follow(
+    records.forEach(tasks, (task) => records.load(task).catch((error) => fail(task, error))),
+    {
+      value(all) {
+        if (job.halted) return;
+        const found = tasks.flatMap((task, at) => {
+          const loaded = (all as (Loaded | undefined)[])[at];
+          return loaded ? { task, ...loaded } : [];
+        });
+        for (const { task, record, value } of found)
+          if (record.kind === 'result') undoLog.add(task, value, record);
+        for (const { task, value } of found) if (!job.halted) ledger.give(task, value);
+        proceed();
+      },
+    },
+  );
+}

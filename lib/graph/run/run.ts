@@ -1,0 +1,88 @@
+import {
+  checkBoolean,
+  checkCount,
+  checkFunction,
+  isObject,
+  refuse,
+  type Checks,
+} from '../../support/check.js';
+import { all } from '../../combinators/all.js';
+import { Future } from '../../future/future.js';
+import { Job } from '../../kernel/job.js';
+import { checkOptions } from '../../future/types.js';
+import { checkCheckpoint, Records } from '../checkpoint/records.js';
+import { readInputs } from './inputs.js';
+import { Ledger } from './run-state.js';
+import { checkIds } from '../shape/node.js';
+import { select, type Plan } from '../shape/plan.js';
+import { readPools } from './ready.js';
+import { restore } from '../checkpoint/restore.js';
+import { Scheduler } from './scheduler.js';
+import type { Report, RunOptions } from '../types.js';
+import { UndoLog } from './undo.js';
+
+/** One run of a graph: a Future of the results `T`, with a live report on all of `R`. */
+export interface GraphRun<T, R = T> extends Future<T> {
+  readonly report: Report<R>;
+}
+
+function checkRecord(name: string, value: unknown): void {
+  if (!isObject(value) || Symbol.iterator in value || Symbol.toStringTag in value)
+    refuse(name, 'a plain object', value);
+}
+
+const RUN_CHECKS: Checks = {
+  concurrency: checkCount,
+  pools: checkRecord,
+  targets: checkIds,
+  given: checkRecord,
+  keepGoing: checkBoolean,
+  onEvent: checkFunction,
+  checkpoint: checkCheckpoint,
+};
+
+/** @internal */
+export function createRun(
+  plan: Plan,
+  runOptions: RunOptions | undefined,
+): GraphRun<unknown, Record<string, unknown>> {
+  checkOptions(runOptions, RUN_CHECKS);
+  const options = runOptions ?? {};
+  const { concurrency = Infinity, keepGoing = false, grace, onEvent } = options;
+  const selection = select(plan, options.targets, options.given);
+  const pools = readPools(plan, selection, options.pools);
+  const asyncInputs = readInputs(plan, selection, options.given);
+
+  const ledger = new Ledger(plan, selection);
+  const job = new Job(begin, options);
+  const records = options.checkpoint && new Records(plan, options.checkpoint);
+  const undoLog = new UndoLog(job, plan, ledger, records);
+  const context = { job, plan, ledger, undoLog, records, grace };
+
+  function begin(): void {
+    ledger.open(onEvent, job.onSuppressed);
+    if (asyncInputs.size === 0) return schedule();
+    job.follow(all([...asyncInputs.values()]), {
+      value(values) {
+        if (job.halted) return;
+        [...asyncInputs.keys()].forEach((task, at) => ledger.give(task, (values as unknown[])[at]));
+        schedule();
+      },
+    });
+  }
+
+  function schedule(): void {
+    const start = (): void => new Scheduler(context, { concurrency, pools, keepGoing }).start();
+    if (records) restore(context, records, start);
+    else start();
+  }
+
+  job.cleanup = () => {
+    if (job.ok) return void ledger.close();
+    ledger.statuses.forEach((status, task) => {
+      if (status === 'pending' || status === 'running') ledger.end(task, 'cancelled');
+    });
+    return undoLog.rollBack()?.finally(() => ledger.close()) ?? void ledger.close();
+  };
+  return Object.assign(new Future(job), { report: ledger.report });
+}

@@ -1,0 +1,64 @@
+import { unwind } from '../../kernel/cleanups.js';
+import type { Job } from '../../kernel/job.js';
+import type { Records, SavedRecord } from '../checkpoint/records.js';
+import type { Ledger } from './run-state.js';
+import type { Plan } from '../shape/plan.js';
+
+/** What the tasks of a run have done that can be undone. */
+export class UndoLog {
+  /** A task has several values if attempts that timed out succeeded after all. */
+  private readonly values = new Map<number, unknown[]>();
+  private readonly saved = new Map<number, SavedRecord>();
+  private rolledBack = false;
+
+  constructor(
+    private readonly job: Job,
+    private readonly plan: Plan,
+    private readonly ledger: Ledger,
+    private readonly records: Records | undefined,
+  ) {}
+
+  add(task: number, value: unknown, record?: SavedRecord): void {
+    const { undo } = this.plan.nodes[task].options;
+    if (!undo) return;
+    if (record) this.saved.set(task, record);
+    // The run has not waited for this value, so it is undone on its own.
+    if (this.rolledBack) this.job.waitFor(new Promise((resolve) => resolve(undo(value))));
+    else this.values.set(task, [...(this.values.get(task) ?? []), value]);
+  }
+
+  /** Undoes one task at a time, dependants first. Gives the failures, if there is anything to do. */
+  rollBack(): Promise<unknown[]> | undefined {
+    this.rolledBack = true;
+    if (this.values.size === 0) return undefined;
+    const order = [...this.plan.order].filter((task) => this.values.has(task));
+    return unwind(order.flatMap((task) => this.stepsFor(task).reverse()));
+  }
+
+  /**
+   * The record goes first: a crash in between then repeats the task, rather than skip one that was
+   * undone. If the undo fails the task counts as done, and its record is put back.
+   */
+  private stepsFor(task: number): (() => unknown)[] {
+    const { records } = this;
+    const record = this.saved.get(task);
+    const undos = (this.values.get(task) ?? [])
+      .map((value) => () => this.undo(task, value))
+      .reverse();
+    if (!records || !record) return undos;
+    const putBack = (): unknown =>
+      this.ledger.statuses[task] !== 'undone' && records.save(task, record);
+    return [() => records.remove(task), ...undos, putBack];
+  }
+
+  private async undo(task: number, value: unknown): Promise<void> {
+    const { undo } = this.plan.nodes[task].options;
+    try {
+      await undo?.(value);
+    } catch (error) {
+      this.ledger.undoFailed(task, error);
+      throw error;
+    }
+    this.ledger.undone(task);
+  }
+}

@@ -1,0 +1,85 @@
+import {
+  checkCount,
+  checkFields,
+  checkFunction,
+  checkNumber,
+  checkTime,
+  isObject,
+  quote,
+  refuse,
+  type Checks,
+} from '../../support/check.js';
+import { noop } from '../../support/observe.js';
+import { RETRY_CHECKS } from '../../combinators/retry.js';
+import { checkSchema, type Schema } from './schema.js';
+import type { TaskOptions } from '../types.js';
+
+export type Inputs = Record<string, unknown>;
+
+/** One checked task. Its needs are in the table. */
+export interface Node {
+  readonly id: string;
+  readonly run: (inputs: Inputs, signal: AbortSignal) => unknown;
+  readonly options: TaskOptions;
+  /** Set for an input, which is given and never runs. */
+  readonly schema?: Schema;
+}
+
+const TASK_CHECKS: Checks = {
+  retry: (name, value) =>
+    isObject(value) ? checkFields(value, RETRY_CHECKS, `${name}.`) : checkCount(name, value),
+  timeout: checkTime,
+  cost: (name, value) =>
+    checkNumber(
+      name,
+      value,
+      'a finite number of 0 or more',
+      (cost) => cost >= 0 && cost < Infinity,
+    ),
+  when: checkFunction,
+  fallback: checkFunction,
+  output: checkSchema,
+  pool: (name, value) => typeof value === 'string' || refuse(name, 'the name of a pool', value),
+  undo: checkFunction,
+};
+
+const NO_OPTIONS: TaskOptions = {};
+
+export function checkIds(name: string, ids: unknown): void {
+  if (!Array.isArray(ids)) refuse(name, 'an array of task ids', ids);
+  for (let at = 0; at < ids.length; at++) {
+    if (typeof ids[at] !== 'string') refuse(`${name}[${at}]`, 'a task id (a string)', ids[at]);
+  }
+}
+
+/** Checks a task, and copies what its caller could change later. */
+export function readNode(id: unknown, needs: unknown, run: unknown, options: unknown): Node {
+  if (typeof id !== 'string') refuse('id', 'a string', id);
+  try {
+    if (needs !== undefined) checkIds('needs', needs);
+    if (typeof run !== 'function')
+      refuse('run', 'a function, since a graph can run many times', run);
+    return { id, run: run as Node['run'], options: readOptions(options) };
+  } catch (error) {
+    // The id is added here, so that the million tasks without a fault build no message.
+    const Kind = error instanceof RangeError ? RangeError : TypeError;
+    throw new Kind(`Task ${quote(id)}: ${(error as Error).message}`);
+  }
+}
+
+export function readInput(id: unknown, schema: unknown): Node {
+  const node = readNode(id, undefined, noop, undefined);
+  checkSchema(`The schema of the input ${quote(node.id)}`, schema);
+  return { ...node, schema: schema as Schema };
+}
+
+function readOptions(options: unknown): TaskOptions {
+  checkFields(options, TASK_CHECKS);
+  let copy: Record<string, unknown> | undefined;
+  for (const key in TASK_CHECKS) {
+    const value = (options as Inputs | undefined)?.[key];
+    if (value !== undefined) (copy ??= {})[key] = value;
+  }
+  if (isObject(copy?.retry)) copy.retry = { ...copy.retry };
+  return copy ?? NO_OPTIONS;
+}

@@ -1,0 +1,58 @@
+import { hasMethod, quote, refuse } from '../../support/check.js';
+
+/** The part of a Standard Schema that taskloom uses. zod's schemas have it, and so have others. */
+export interface Schema<In = unknown, Out = In> {
+  readonly '~standard': {
+    readonly validate: (value: unknown) => Verdict<Out> | Promise<Verdict<Out>>;
+    readonly types?: { readonly input: In; readonly output: Out } | undefined;
+  };
+}
+
+type Verdict<Out> =
+  | { readonly value: Out; readonly issues?: undefined }
+  | { readonly issues: readonly { readonly message: string; readonly path?: Path | undefined }[] };
+
+type Path = readonly (PropertyKey | { readonly key: PropertyKey })[];
+
+export type InputOf<S extends Schema> = NonNullable<S['~standard']['types']>['input'];
+export type OutputOf<S extends Schema> = NonNullable<S['~standard']['types']>['output'];
+
+/** @internal */
+export function checkSchema(name: string, value: unknown): void {
+  if (!hasMethod((value as Schema | undefined)?.['~standard'], 'validate')) {
+    refuse(name, 'a zod schema or other Standard Schema', value);
+  }
+}
+
+/** @internal A path as it would be written in code, such as `users[0].name`. */
+export function formatPath(path: Path): string {
+  return path.reduce<string>((text, segment) => {
+    const key = typeof segment === 'object' ? segment.key : segment;
+    if (typeof key !== 'string') return `${text}[${String(key)}]`;
+    return /^[A-Za-z_$][\w$]*$/.test(key)
+      ? `${text}${text && '.'}${key}`
+      : `${text}[${quote(key)}]`;
+  }, '');
+}
+
+const SHOWN = 10;
+
+/**
+ * @internal The value as the schema gives it, or a promise of that if the schema is async. A
+ * mismatch is a `TypeError` that begins with `heading`, and has the schema's issues as its cause.
+ */
+export function parse(schema: Schema, value: unknown, heading: string): unknown {
+  const read = (verdict: Verdict<unknown>): unknown => {
+    if (!verdict.issues) return verdict.value;
+    const { issues } = verdict;
+    const lines = issues
+      .slice(0, SHOWN)
+      .map(({ path, message }) => (path?.length ? `${formatPath(path)}: ${message}` : message));
+    if (issues.length > SHOWN) lines.push(`and ${issues.length - SHOWN} more`);
+    throw new TypeError(`${heading}: ${lines.join('; ')}`, {
+      cause: issues,
+    });
+  };
+  const verdict = schema['~standard'].validate(value);
+  return 'then' in verdict ? verdict.then(read) : read(verdict);
+}
