@@ -4,7 +4,7 @@ import { isolate, operation, type Future } from '../future/future.js';
 import type { Receiver } from '../kernel/link.js';
 import { checkOptions, type Settled } from '../future/types.js';
 import type { AllOptions } from './all.js';
-import { Feed } from './item-puller.js';
+import { ItemPuller } from './item-puller.js';
 import { readWorks, type Results, type Works } from './works.js';
 
 export interface AllSettledOptions extends AllOptions {
@@ -32,14 +32,14 @@ export function allSettled<W extends Works<W>>(
     const results: (Settled<unknown> | undefined)[] = [];
     const record = (index: number, result: Settled<unknown>): void => {
       results[index] = result;
-      feed.free();
+      puller.free();
     };
     const receiver: Receiver = {
       value: (value, index) => job.halted || record(index, { status: 'fulfilled', value }),
       error: (reason, index) =>
         job.halted ? job.reject(reason) : record(index, { status: 'rejected', reason }),
     };
-    const feed = new Feed(job, list.open(job), concurrency, {
+    const puller = new ItemPuller(job, list.open(job), concurrency, {
       launch(work, index) {
         results.push(undefined);
         job.run(timeout === undefined ? work : isolate(work), receiver, index);
@@ -64,6 +64,6 @@ export function allSettled<W extends Works<W>>(
         );
       });
     }
-    feed.fill();
+    puller.fill();
   });
 }

@@ -2,7 +2,7 @@ import { checkCount } from '../support/check.js';
 import { operation, type Future } from '../future/future.js';
 import type { Receiver } from '../kernel/link.js';
 import { checkOptions, type Options } from '../future/types.js';
-import { Feed } from './item-puller.js';
+import { ItemPuller } from './item-puller.js';
 import { readWorks, type Results, type Works } from './works.js';
 
 export interface AllOptions extends Options {
@@ -26,17 +26,17 @@ export function all<W extends Works<W>>(works: W, options?: AllOptions): Future<
     const receiver: Receiver = {
       value(value, index) {
         results[index] = value;
-        feed.free();
+        puller.free();
       },
     };
-    const feed = new Feed(job, list.open(job), concurrency, {
+    const puller = new ItemPuller(job, list.open(job), concurrency, {
       launch(work, index) {
         results.push(undefined);
         job.run(work, receiver, index);
       },
       drained: () => job.resolve(list.shape(results)),
     });
-    feed.fill();
+    puller.fill();
   });
 }
 

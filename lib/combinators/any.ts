@@ -5,7 +5,7 @@ import { future, isolate, operation, type Future } from '../future/future.js';
 import type { Receiver } from '../kernel/link.js';
 import { checkOptions, type Work } from '../future/types.js';
 import type { AllOptions } from './all.js';
-import { Feed } from './item-puller.js';
+import { ItemPuller } from './item-puller.js';
 import { readWorks, type AnyResult, type Works } from './works.js';
 
 export interface AnyOptions<T> extends AllOptions {
@@ -46,11 +46,11 @@ export function any<W extends Works<W>>(
     let clearTimer = noop;
 
     const allowNext = (): void => {
-      if (stagger !== undefined) feed.allowance = 1;
+      if (stagger !== undefined) puller.allowance = 1;
     };
     const dropOut = (): void => {
       allowNext();
-      feed.free();
+      puller.free();
     };
     const receiver: Receiver = {
       forwards: !accept,
@@ -65,11 +65,11 @@ export function any<W extends Works<W>>(
         dropOut();
       },
     };
-    const feed = new Feed(job, list.open(job), concurrency, {
+    const puller = new ItemPuller(job, list.open(job), concurrency, {
       launch(work, index) {
         if (stagger !== undefined) {
           clearTimer();
-          clearTimer = setTimer(() => (allowNext(), feed.fill()), stagger);
+          clearTimer = setTimer(() => (allowNext(), puller.fill()), stagger);
         }
         job.run(candidate(work), receiver, index);
       },
@@ -92,6 +92,6 @@ export function any<W extends Works<W>>(
     });
     job.races = true;
     allowNext();
-    feed.fill();
+    puller.fill();
   });
 }

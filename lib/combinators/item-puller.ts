@@ -1,7 +1,7 @@
 import type { Job } from '../kernel/job.js';
 
-/** What a {@link Feed} does with its items. */
-export interface FeedHandlers<T> {
+/** What a {@link ItemPuller} does with its items. */
+export interface ItemHandlers<T> {
   /** Starts an item, in a slot that it gives back with `free`. */
   launch(item: T, index: number): void;
   /** The items have run out, and every slot is free. */
@@ -11,7 +11,7 @@ export interface FeedHandlers<T> {
 }
 
 /** Pulls items as slots free up, and closes the iterator if the job halts before its end. */
-export class Feed<T> {
+export class ItemPuller<T> {
   /** How many items may yet be pulled, for a caller that paces them. */
   allowance = Infinity;
   private count = 0;
@@ -23,7 +23,7 @@ export class Feed<T> {
     private readonly job: Job,
     private readonly iterator: Iterator<T> | AsyncIterator<T>,
     private readonly concurrency: number | undefined,
-    private readonly handlers: FeedHandlers<T>,
+    private readonly handlers: ItemHandlers<T>,
     private readonly isAsync = false,
   ) {
     job.onHalt = () => {

@@ -4,7 +4,7 @@ import { operation, type Future } from '../future/future.js';
 import type { Receiver } from '../kernel/link.js';
 import { checkOptions } from '../future/types.js';
 import type { AllOptions } from './all.js';
-import { Feed } from './item-puller.js';
+import { ItemPuller } from './item-puller.js';
 
 /** One more result of {@link map} has arrived. */
 export interface MapProgress<R> {
@@ -53,7 +53,7 @@ export function map<T, R>(
       value(value, index) {
         results[index] = value;
         if (onProgress && !job.halted) report(value as Awaited<R>, index);
-        feed.free();
+        puller.free();
       },
     };
     // One task serves every item, since it is called at once.
@@ -72,8 +72,8 @@ export function map<T, R>(
         job.resolve(results);
       },
     };
-    const feed = new Feed(job, open(items, isAsync), concurrency, handlers, isAsync);
-    feed.fill();
+    const puller = new ItemPuller(job, open(items, isAsync), concurrency, handlers, isAsync);
+    puller.fill();
   });
 }
 

@@ -1,6 +1,6 @@
 import { isolate, operation, type Future } from '../future/future.js';
 import { checkOptions, type Options } from '../future/types.js';
-import { Feed } from './item-puller.js';
+import { ItemPuller } from './item-puller.js';
 import { readWorks, type AnyResult, type Works } from './works.js';
 
 function refuseEmpty(): never {
@@ -20,7 +20,7 @@ export function race<W extends Works<W>>(works: W, options?: Options): Future<An
   if (list.inputs?.length === 0) refuseEmpty();
   return operation(options, list.inputs, (job) => {
     job.races = true;
-    new Feed(job, list.open(job), Infinity, {
+    new ItemPuller(job, list.open(job), Infinity, {
       launch: (work) => job.run(isolate(work)),
       drained: refuseEmpty,
     }).fill();

@@ -1,4 +1,4 @@
-import { Lease } from '../kernel/signal-pool.js';
+import { TaskSignal } from '../kernel/signal-pool.js';
 import { noop } from '../support/observe.js';
 import { Future } from './future.js';
 import { Job } from '../kernel/job.js';
@@ -25,7 +25,7 @@ export interface Deferred<T> {
  */
 export function deferred<T = void>(options?: Options): Deferred<T> {
   checkOptions(options);
-  const { controller, signal } = new Lease();
+  const { controller, signal } = new TaskSignal();
   const job = new Job(noop, options);
   job.onHalt = () => job.cancelled && controller.abort(job.reason);
   if (options?.signal) job.start();

@@ -2,7 +2,7 @@
 import { checkFields, checkFunction, checkSignal, checkTime } from '../support/check.js';
 import { abortError, timedOut } from '../support/errors.js';
 import { observe, type ErrorSink } from '../support/observe.js';
-import { Lease } from '../kernel/signal-pool.js';
+import { TaskSignal } from '../kernel/signal-pool.js';
 import { onAbort } from '../support/on-abort.js';
 import { setTimer } from '../support/time.js';
 
@@ -61,7 +61,7 @@ function createToken(
 ): CancelToken {
   checkFields(options, { signal: checkSignals, timeout: checkTime, onSuppressed: checkFunction });
   const { timeout, onSuppressed = parentSink } = options;
-  const { controller, signal } = new Lease();
+  const { controller, signal } = new TaskSignal();
   const unlinks: (() => void)[] = [];
 
   const dispose = (): void => unlinks.splice(0).forEach((unlink) => unlink());

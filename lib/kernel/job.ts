@@ -6,11 +6,11 @@
 // async context.
 import { abortError, isAbortError } from '../support/errors.js';
 import { noop, observe, type ErrorSink } from '../support/observe.js';
-import { Lender, type Lease } from './signal-pool.js';
+import { SignalPool, type TaskSignal } from './signal-pool.js';
 import { onAbort } from '../support/on-abort.js';
 import { nest, nestAfresh } from '../support/nest.js';
 import { setTimer } from '../support/time.js';
-import { eachMember, withMember, withoutMember, type Bag } from '../support/small-set.js';
+import { eachMember, withMember, withoutMember, type SmallSet } from '../support/small-set.js';
 import { lendHooks, type Link, type Receiver } from './link.js';
 import type { FutureState, Options, Task } from '../future/types.js';
 
@@ -47,15 +47,15 @@ export class Job {
   /** Running parents, plus one for each `await`. */
   private consumers = 0;
   /** Parents that have not started. */
-  private offers = 0;
-  parents: Bag<Link>;
-  children: Bag<Link>;
+  private idleParents = 0;
+  parents: SmallSet<Link>;
+  children: SmallSet<Link>;
   /** How many things must stop before the job may end. */
   private pending = 0;
   /** How many of `inputs` the body has taken. */
   private taken = 0;
 
-  private lender: Lender | undefined;
+  private lender: SignalPool | undefined;
 
   private promise: Promise<unknown> | undefined;
   private resolvePromise: ((value: unknown) => void) | undefined;
@@ -89,7 +89,7 @@ export class Job {
     for (const input of inputs) {
       const child = jobOf(input);
       if (child) {
-        child.offers++;
+        child.idleParents++;
         child.markHandled();
       } else if (isPromise(input)) input.catch(noop);
     }
@@ -107,7 +107,7 @@ export class Job {
   }
 
   /** The job no longer waits for its children. */
-  get over(): boolean {
+  get doneWaiting(): boolean {
     return this.phase > STOPPING;
   }
 
@@ -117,7 +117,7 @@ export class Job {
 
   /** Whether anyone will hear of the outcome, an owner aside. */
   get wanted(): boolean {
-    return this.consumers + this.offers > 0;
+    return this.consumers + this.idleParents > 0;
   }
 
   // What a Future does.
@@ -169,7 +169,7 @@ export class Job {
   /** Calls a task with a signal, and waits for it. A Future that it returns is a child. */
   call(task: Task<unknown>, receiver = FORWARD, tag = 0): void {
     if (this.phase > RUNNING) return;
-    const lease = (this.lender ??= new Lender()).lend();
+    const lease = (this.lender ??= new SignalPool()).lend();
     this.pending++;
     let result: unknown;
     try {
@@ -275,7 +275,7 @@ export class Job {
    * cancel still reaches what the step left open, such as the body of a `Response`.
    */
   inherit(step: Job): void {
-    if (step.consumers === 1 && step.offers === 0) this.lender = step.lender;
+    if (step.consumers === 1 && step.idleParents === 0) this.lender = step.lender;
   }
 
   /** Aborts the signals that the job's tasks were given. */
@@ -306,7 +306,7 @@ export class Job {
     for (const input of this.inputs) {
       const child = jobOf(input);
       if (child) {
-        child.offers--;
+        child.idleParents--;
         child.consumers++;
       }
     }
@@ -316,7 +316,7 @@ export class Job {
     child: Job,
     receiver: Receiver,
     tag: number,
-    lease: Lease | undefined,
+    lease: TaskSignal | undefined,
     owns: boolean,
   ): void {
     const link: Link = {
@@ -378,7 +378,7 @@ export class Job {
   }
 
   private arrive(
-    lease: Lease | undefined,
+    lease: TaskSignal | undefined,
     receiver: Receiver,
     tag: number,
     ok: boolean,
@@ -412,7 +412,7 @@ export class Job {
       // A job that never ran takes with it only the inputs that no other job waits to run.
       this.inputs = this.inputs.filter((input) => {
         const child = jobOf(input);
-        return !child || (--child.offers === 0 && ++child.consumers > 0);
+        return !child || (--child.idleParents === 0 && ++child.consumers > 0);
       });
       this.body = undefined;
     }

@@ -1,4 +1,4 @@
-import type { Lease } from './signal-pool.js';
+import type { TaskSignal } from './signal-pool.js';
 import { nest } from '../support/nest.js';
 import { eachMember, firstMember } from '../support/small-set.js';
 import type { Job } from './job.js';
@@ -24,7 +24,7 @@ export interface Link {
   readonly receiver: Receiver;
   readonly tag: number;
   /** The signal of the task that returned the child. */
-  readonly lease: Lease | undefined;
+  readonly lease: TaskSignal | undefined;
   /** An owner is no consumer, and cancels the child whoever else wants it. */
   readonly owns: boolean;
   /** The parent no longer wants the child. */

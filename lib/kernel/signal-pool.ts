@@ -26,7 +26,7 @@ function signalOf(controller: AbortController): AbortSignal {
 }
 
 /** A signal for user code, lent to a bounded number of tasks that are cancelled together. */
-export class Lease {
+export class TaskSignal {
   readonly controller = new AbortController();
   readonly signal = signalOf(this.controller);
   /** How many tasks are running with it. */
@@ -39,27 +39,27 @@ export class Lease {
  * Hands out the signals of one operation. A signal is forgotten once it is used up and its last
  * task has ended, so an endless operation holds no more signals than running tasks.
  */
-export class Lender {
-  private current: Lease | undefined;
-  private retired: Set<Lease> | undefined;
+export class SignalPool {
+  private current: TaskSignal | undefined;
+  private retired: Set<TaskSignal> | undefined;
 
   /** Whether any task is running with one of the signals. */
   get busy(): boolean {
     return Boolean(this.current?.running || this.retired?.size);
   }
 
-  lend(): Lease {
+  lend(): TaskSignal {
     let lease = this.current;
     if (!lease?.left) {
       if (lease?.running) (this.retired ??= new Set()).add(lease);
-      lease = this.current = new Lease();
+      lease = this.current = new TaskSignal();
     }
     lease.left--;
     lease.running++;
     return lease;
   }
 
-  giveBack(lease: Lease): void {
+  giveBack(lease: TaskSignal): void {
     if (--lease.running === 0) this.retired?.delete(lease);
   }
 

@@ -3,13 +3,13 @@ import { abortError } from '../support/errors.js';
 import { Queue } from '../support/queue.js';
 import type { Future } from '../future/future.js';
 import { JOB, type Job } from '../kernel/job.js';
-import { after, follow, Gate, open, produce, type Producer, type Wait } from './core.js';
+import { after, follow, Wakeup, open, produce, type Producer, type Wait } from './core.js';
 
 /** Counts the values that are being worked on, and holds the source back at the limit. */
 class Slots {
   private used = 0;
-  private readonly room = new Gate();
-  private readonly empty = new Gate();
+  private readonly room = new Wakeup();
+  private readonly empty = new Wakeup();
 
   constructor(private readonly limit: number) {}
 

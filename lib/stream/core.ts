@@ -47,13 +47,13 @@ const MAX_DEPTH = 48;
 let depth = 0;
 
 /** The downstream side of an operator: it passes on values one at a time, and then the end. */
-export class Outlet<T> {
+export class Downstream<T> {
   /** Called when the run halts, before its children are cancelled. */
   onHalt: (() => void) | undefined;
   /** The consumer is not ready. */
   private busy = false;
   private readonly queue = new Queue<{ value: T; taken(wait: Wait): void }>();
-  private readonly drained = new Gate();
+  private readonly drained = new Wakeup();
   private failure: [unknown] | undefined;
   readonly timers = new Timers();
 
@@ -148,13 +148,13 @@ export class Outlet<T> {
   };
 }
 
-/** A producer that works through an {@link Outlet}. */
-export function produce<T>(body: (out: Outlet<T>) => void): Producer<T> {
-  return (job, emit) => body(new Outlet(job, emit));
+/** A producer that works through an {@link Downstream}. */
+export function produce<T>(body: (out: Downstream<T>) => void): Producer<T> {
+  return (job, emit) => body(new Downstream(job, emit));
 }
 
 /** A promise that can be made again each time it has been resolved. */
-export class Gate {
+export class Wakeup {
   private promise: Wait;
   private resolve = noop;
 

@@ -1,7 +1,7 @@
 // What turns a stream into a Future.
 import { operation, type Future } from '../future/future.js';
 import { checkOptions, type Options } from '../future/types.js';
-import { follow, open, Outlet, type Producer } from './core.js';
+import { follow, open, Downstream, type Producer } from './core.js';
 
 /** Runs a stream into `add`, and fulfils with `result()` at its end. */
 export function collect<T, R>(
@@ -40,7 +40,7 @@ export function forEach<T>(
 ): Future<void> {
   checkOptions(options);
   return operation(options, undefined, (job) => {
-    const out = new Outlet<T>(
+    const out = new Downstream<T>(
       job,
       (value) =>
         new Promise((done) => job.call((signal) => fn(value, signal), { value: () => done() })),

@@ -4,7 +4,7 @@ import { noop } from '../support/observe.js';
 import { Queue } from '../support/queue.js';
 import { unwind } from '../kernel/cleanups.js';
 import { Job } from '../kernel/job.js';
-import { follow, Gate, open, type Emit, type Producer } from './core.js';
+import { follow, Wakeup, open, type Emit, type Producer } from './core.js';
 
 const DONE: IteratorReturnResult<undefined> = Object.freeze({ done: true, value: undefined });
 
@@ -86,7 +86,7 @@ function webIterator<T>(source: ReadableStream<T>): AsyncIterator<T> {
 /** One run of a stream for `for await`. `return` works at any time, also during a `next`. */
 export function iterate<T>(producer: Producer<T>): AsyncIterableIterator<T> {
   const requests = new Queue<(result: IteratorResult<T> | Promise<IteratorResult<T>>) => void>();
-  const demand = new Gate();
+  const demand = new Wakeup();
   const emit: Emit<T> = (value) => {
     requests.shift()?.({ done: false, value });
     return requests.size > 0 ? undefined : demand.wait();

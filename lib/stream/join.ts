@@ -1,5 +1,5 @@
 import { hasMethod, isObject, quote, refuse } from '../support/check.js';
-import { after, Gate, produce, type Outlet, type Producer, type Wait } from './core.js';
+import { after, Wakeup, produce, type Downstream, type Producer, type Wait } from './core.js';
 import { flatMap } from './concurrent.js';
 import { toProducer, type Source, type ValueOf } from './source.js';
 import { Stream } from './stream.js';
@@ -25,7 +25,7 @@ function producersOf<T>(sources: Iterable<unknown>, keys?: readonly string[]): P
 
 /** Starts all at once. A failure cancels the others without waiting its turn, since they may be endless. */
 function readAll<T, V>(
-  out: Outlet<T>,
+  out: Downstream<T>,
   producers: readonly Producer<V>[],
   onValue: (value: V, at: number) => Wait,
   onEnd: (at: number) => void,
@@ -100,7 +100,7 @@ export function zip<S extends Sources<S>>(sources: S): Stream<OneOfEach<S>> {
   return new Stream(
     produce((out) => {
       const values = new Array<unknown>(producers.length);
-      const round = new Gate();
+      const round = new Wakeup();
       let count = 0;
       function onValue(value: unknown, at: number): Wait {
         const wait = round.wait();

@@ -9,7 +9,7 @@ import {
   type BufferOptions,
   type Channel,
 } from './buffer.js';
-import { follow, Gate, open, type Producer } from './core.js';
+import { follow, Wakeup, open, type Producer } from './core.js';
 
 /** Each consumer of a hot source has a buffer of its own. */
 export interface ReplayOptions extends BufferOptions {
@@ -30,7 +30,7 @@ export function readReplayOptions(options: ReplayOptions | undefined): Required<
 }
 
 /** @internal The consumers of a hot source, and the values that a new one gets first. */
-export class Audience<T> {
+export class Subscribers<T> {
   readonly channels = new Set<Channel<T>>();
   private readonly recent = new Queue<T>();
 
@@ -51,23 +51,23 @@ export class Audience<T> {
 
 /** @internal The shared run is a child of each consumer, so the kernel ends it with the last. */
 export function share<T>(source: Producer<T>, options: Required<ReplayOptions>): Producer<T> {
-  let shared: { run: Future<void>; audience: Audience<T>; demand: Gate } | undefined;
+  let shared: { run: Future<void>; subscribers: Subscribers<T>; demand: Wakeup } | undefined;
 
   function start(): NonNullable<typeof shared> {
-    const audience = new Audience<T>(options.replay);
-    const demand = new Gate();
+    const subscribers = new Subscribers<T>(options.replay);
+    const demand = new Wakeup();
     const run = open(source, (value) => {
-      audience.push(value);
+      subscribers.push(value);
       return demand.wait();
     });
-    return { run, audience, demand };
+    return { run, subscribers, demand };
   }
 
   return buffered(options, (channel) => {
     const job = shared?.run[JOB];
     const reusable = job && (!job.halted || (job.ok && options.replay > 0));
-    const { run, audience, demand } = (shared = reusable && shared ? shared : start());
-    audience.join(channel);
+    const { run, subscribers, demand } = (shared = reusable && shared ? shared : start());
+    subscribers.join(channel);
     channel.onHungry = () => demand.open();
     follow(channel.job, run, { end: () => channel.job.resolve(undefined) });
   });

@@ -1,8 +1,8 @@
 import { hasMethod, isObject, refuse } from '../support/check.js';
-import { Lease } from '../kernel/signal-pool.js';
+import { TaskSignal } from '../kernel/signal-pool.js';
 import { JOB } from '../kernel/job.js';
 import { future, operation, type Future } from '../future/future.js';
-import { after, follow, open, produce, type Outlet, type Producer } from './core.js';
+import { after, follow, open, produce, type Downstream, type Producer } from './core.js';
 import { iteratorOf, pump } from './iterate.js';
 
 /** Many values: a Stream, a Node or web stream, or any other iterable. */
@@ -38,7 +38,7 @@ function fromValues<T>(
   );
 }
 
-function sendOne<T>(out: Outlet<T>, value: unknown): void {
+function sendOne<T>(out: Downstream<T>, value: unknown): void {
   after(out.send(value as T), out.end);
 }
 
@@ -61,7 +61,7 @@ function fromFactory<T>(factory: (signal: AbortSignal) => unknown): Producer<T> 
   return produce((out) => {
     const { job } = out;
     // The signal is the source's for as long as the run lasts.
-    const { controller, signal } = new Lease();
+    const { controller, signal } = new TaskSignal();
     let ended = false;
     out.onHalt = () => ended || controller.abort(job.whyHalted());
     const read = (values: unknown): void => {

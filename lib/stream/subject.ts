@@ -1,7 +1,7 @@
 import type { Job } from '../kernel/job.js';
 import { buffered } from './buffer.js';
 import type { Sink } from './create.js';
-import { Audience, readReplayOptions, type ReplayOptions } from './share.js';
+import { Subscribers, readReplayOptions, type ReplayOptions } from './share.js';
 import { Stream } from './stream.js';
 
 /** A hot source that you feed by hand. */
@@ -22,26 +22,26 @@ export interface Subject<T> extends Sink<T> {
  */
 export function subject<T>(options?: ReplayOptions): Subject<T> {
   const settings = readReplayOptions(options);
-  const audience = new Audience<T>(settings.replay);
+  const subscribers = new Subscribers<T>(settings.replay);
   let finish: ((job: Job) => void) | undefined;
 
   function close(how: (job: Job) => void): void {
     if (finish) return;
     finish = how;
-    for (const { job } of audience.channels) how(job);
+    for (const { job } of subscribers.channels) how(job);
   }
 
   return {
     stream: new Stream(
       buffered(settings, (channel) => {
-        audience.join(channel);
+        subscribers.join(channel);
         finish?.(channel.job);
       }),
     ),
     get subscribers() {
-      return audience.channels.size;
+      return subscribers.channels.size;
     },
-    push: (value) => void (finish || audience.push(value)),
+    push: (value) => void (finish || subscribers.push(value)),
     end: () => close((job) => job.resolve(undefined)),
     fail: (error) => close((job) => job.reject(error)),
   };

@@ -5,7 +5,7 @@ import { now, setTimer } from '../support/time.js';
 import { operation, type Future } from '../future/future.js';
 import { DEFAULT_CAPACITY } from './buffer.js';
 import { mapAsync } from './concurrent.js';
-import { after, Gate, produce, type Outlet, type Producer, type Wait } from './core.js';
+import { after, Wakeup, produce, type Downstream, type Producer, type Wait } from './core.js';
 
 export function ticks(ms: number): Producer<number> {
   return produce((out) => {
@@ -22,14 +22,14 @@ export function ticks(ms: number): Producer<number> {
 }
 
 /** Sends a value in place of any that a busy consumer has not taken. */
-function sendNewest<T>(out: Outlet<T>, value: T): void {
+function sendNewest<T>(out: Downstream<T>, value: T): void {
   out.retract();
   void out.send(value);
 }
 
 /** Reads `source`, and calls `flush` before its end or failure is passed on. */
 function readAndFlush<T, U>(
-  out: Outlet<U>,
+  out: Downstream<U>,
   source: Producer<T>,
   onValue: (value: T) => Wait,
   flush: () => Wait | void,
@@ -61,7 +61,7 @@ export function debounce<T>(source: Producer<T>, ms: number): Producer<T> {
 
 export function throttle<T>(source: Producer<T>, ms: number): Producer<T> {
   return produce((out) => {
-    const released = new Gate();
+    const released = new Wakeup();
     let held: [T] | undefined;
     let closed = false;
     function release(): void {

@@ -1,21 +1,21 @@
 /** An ordered set that allocates nothing for its usual zero or one members. */
-export type Bag<T extends object> = T | Set<T> | undefined;
+export type SmallSet<T extends object> = T | Set<T> | undefined;
 
-export function withMember<T extends object>(bag: Bag<T>, member: T): Bag<T> {
-  if (!bag) return member;
-  return bag instanceof Set ? bag.add(member) : new Set([bag, member]);
+export function withMember<T extends object>(set: SmallSet<T>, member: T): SmallSet<T> {
+  if (!set) return member;
+  return set instanceof Set ? set.add(member) : new Set([set, member]);
 }
 
-export function withoutMember<T extends object>(bag: Bag<T>, member: T): Bag<T> {
-  const emptied = bag instanceof Set ? bag.delete(member) && bag.size === 0 : bag === member;
-  return emptied ? undefined : bag;
+export function withoutMember<T extends object>(set: SmallSet<T>, member: T): SmallSet<T> {
+  const emptied = set instanceof Set ? set.delete(member) && set.size === 0 : set === member;
+  return emptied ? undefined : set;
 }
 
-export function eachMember<T extends object>(bag: Bag<T>, visit: (member: T) => void): void {
-  if (bag instanceof Set) bag.forEach(visit);
-  else if (bag) visit(bag);
+export function eachMember<T extends object>(set: SmallSet<T>, visit: (member: T) => void): void {
+  if (set instanceof Set) set.forEach(visit);
+  else if (set) visit(set);
 }
 
-export function firstMember<T extends object>(bag: Bag<T>): T | undefined {
-  return bag instanceof Set ? bag.values().next().value : bag;
+export function firstMember<T extends object>(set: SmallSet<T>): T | undefined {
+  return set instanceof Set ? set.values().next().value : set;
 }

@@ -2,7 +2,13 @@ import pLimit from 'p-limit';
 import { checkCount, checkFields } from '../../support/check.js';
 import type { Future } from '../../future/future.js';
 import { checkOptions, type Options, type Work } from '../../future/types.js';
-import { asLimiter, LIMITER_CHECKS, Line, type Limiter, type LimiterOptions } from './limiter.js';
+import {
+  asLimiter,
+  LIMITER_CHECKS,
+  WaitQueue,
+  type Limiter,
+  type LimiterOptions,
+} from './limiter.js';
 
 export interface ConcurrencyLimiter extends Limiter {
   /** How many calls may run at a time. Lowering it cancels nothing. */
@@ -30,14 +36,14 @@ export function concurrencyLimit(
 
   // p-limit owns the slots: each is one of its calls, pending until the slot is given back. It
   // cannot drop a queued call, so a slot is asked for only when one is free, and waiters stay in
-  // the line. While some wait, a slot passes from call to call, which is cheaper.
+  // the queue. While some wait, a slot passes from call to call, which is cheaper.
   const slots = pLimit(concurrency);
   const spare: (() => void)[] = [];
 
   function takeSlot(): () => void {
     let giveBack!: () => void;
     const held = new Promise<void>((resolve) => (giveBack = resolve));
-    void slots(() => held).then(line.advance);
+    void slots(() => held).then(queue.advance);
     return giveBack;
   }
 
@@ -45,7 +51,7 @@ export function concurrencyLimit(
     while (spare.length > 0) spare.pop()?.();
   }
 
-  const line: Line = new Line(
+  const queue: WaitQueue = new WaitQueue(
     {
       isOpen: () => spare.length > 0 || slots.activeCount < slots.concurrency,
       enter() {
@@ -53,28 +59,28 @@ export function concurrencyLimit(
         return () => {
           if (slots.activeCount > slots.concurrency) return slot();
           spare.push(slot);
-          line.advance();
+          queue.advance();
         };
       },
       rest: giveBackSpare,
       // p-limit takes a few microtasks to count a slot as free.
-      room: () => Math.max(0, slots.concurrency - line.active),
+      room: () => Math.max(0, slots.concurrency - queue.active),
     },
     options?.maxPending,
   );
 
   function limit<T>(work: Work<T>, callOptions?: Options): Future<T> {
     checkOptions(callOptions);
-    return line.call(work, callOptions, 1);
+    return queue.call(work, callOptions, 1);
   }
 
-  return Object.defineProperty(asLimiter(limit, line), 'concurrency', {
+  return Object.defineProperty(asLimiter(limit, queue), 'concurrency', {
     get: () => slots.concurrency,
     set(value: number) {
       checkCount('concurrency', value);
       slots.concurrency = value;
       giveBackSpare();
-      line.advance();
+      queue.advance();
     },
   }) as ConcurrencyLimiter;
 }

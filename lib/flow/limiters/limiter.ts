@@ -41,8 +41,8 @@ export class QueueFullError extends Error {
 export const LIMITER_CHECKS: Checks = { maxPending: (name, value) => checkCount(name, value, 0) };
 
 /** @internal What makes one kind of limiter. */
-export interface Gate {
-  /** Whether a call may start now. If not, the gate calls the line's `advance` when it may. */
+export interface Admission {
+  /** Whether a call may start now. If not, the admission calls the queue's `advance` when it may. */
   isOpen(weight: number): boolean;
   /** A call starts. Gives what to do once it has stopped. */
   enter(weight: number): (() => void) | void;
@@ -53,9 +53,9 @@ export interface Gate {
 }
 
 /** One call of a limiter. Very many may wait, so its state is in fields, not in closures. */
-class Ticket extends Job {
-  entry: Entry<Ticket> | undefined;
-  wake: ((ticket: Ticket) => void) | undefined;
+class QueuedCall extends Job {
+  entry: Entry<QueuedCall> | undefined;
+  wake: ((call: QueuedCall) => void) | undefined;
 
   constructor(
     body: (job: Job) => void,
@@ -70,97 +70,97 @@ class Ticket extends Job {
 }
 
 /**
- * @internal The calls of a limiter. The first in line is woken through a promise that it made
- * itself, so that it runs in its own async context. It passes the gate only then, at the moment
+ * @internal The calls of a limiter. The first in queue is woken through a promise that it made
+ * itself, so that it runs in its own async context. It passes the admission only then, at the moment
  * that it really starts, and wakes the next.
  */
-export class Line {
+export class WaitQueue {
   active = 0;
-  readonly waiters = new Queue<Ticket>();
+  readonly waiters = new Queue<QueuedCall>();
 
   constructor(
-    private readonly gate: Gate,
+    private readonly admission: Admission,
     private readonly maxPending = Infinity,
   ) {}
 
   call<T>(work: Work<T>, options: Options | undefined, weight: number): Future<T> {
     checkWork('work', work);
-    const ticket =
+    const call =
       typeof work === 'function'
-        ? new Ticket(this.arrive, options, work, undefined, weight)
-        : new Ticket(this.arrive, options, undefined, [work], weight);
-    return new Future<T>(ticket).start();
+        ? new QueuedCall(this.arrive, options, work, undefined, weight)
+        : new QueuedCall(this.arrive, options, undefined, [work], weight);
+    return new Future<T>(call).start();
   }
 
   readonly advance = (): void => {
     const first = this.waiters.first?.value;
-    if (!first) this.gate.rest();
-    else if (this.gate.isOpen(first.weight)) first.wake?.(first);
+    if (!first) this.admission.rest();
+    else if (this.admission.isOpen(first.weight)) first.wake?.(first);
   };
 
   clear(reason: unknown = abortError()): void {
-    for (const ticket of this.waiters.toArray()) ticket.cancel(reason);
+    for (const call of this.waiters.toArray()) call.cancel(reason);
   }
 
   private readonly arrive = (job: Job): void => {
-    const { gate, waiters, maxPending } = this;
-    const ticket = job as Ticket;
-    if (waiters.size === 0 && gate.isOpen(ticket.weight)) return this.start(ticket);
-    if (waiters.size >= maxPending + (gate.room?.() ?? 0)) {
-      ticket.reject(new QueueFullError(`The queue is full: maxPending is ${maxPending}`));
+    const { admission, waiters, maxPending } = this;
+    const call = job as QueuedCall;
+    if (waiters.size === 0 && admission.isOpen(call.weight)) return this.start(call);
+    if (waiters.size >= maxPending + (admission.room?.() ?? 0)) {
+      call.reject(new QueueFullError(`The queue is full: maxPending is ${maxPending}`));
       return this.advance();
     }
-    ticket.entry = waiters.push(ticket);
-    ticket.onHalt = this.leave;
-    this.awaitTurn(ticket);
+    call.entry = waiters.push(call);
+    call.onHalt = this.leave;
+    this.awaitTurn(call);
   };
 
   private readonly leave = (job: Job): void => {
-    const ticket = job as Ticket;
-    if (ticket.entry) this.waiters.remove(ticket.entry);
-    ticket.entry = ticket.wake = ticket.onHalt = undefined;
-    if (ticket.halted) ticket.task = undefined;
-    else this.start(ticket);
+    const call = job as QueuedCall;
+    if (call.entry) this.waiters.remove(call.entry);
+    call.entry = call.wake = call.onHalt = undefined;
+    if (call.halted) call.task = undefined;
+    else this.start(call);
     this.advance();
   };
 
-  private awaitTurn(ticket: Ticket): void {
-    void new Promise<Ticket>((wake) => (ticket.wake = wake)).then(this.takeTurn);
+  private awaitTurn(call: QueuedCall): void {
+    void new Promise<QueuedCall>((wake) => (call.wake = wake)).then(this.takeTurn);
   }
 
-  private readonly takeTurn = (ticket: Ticket): void => {
-    if (ticket.halted) return;
-    if (this.gate.isOpen(ticket.weight)) this.leave(ticket);
-    else this.awaitTurn(ticket);
+  private readonly takeTurn = (call: QueuedCall): void => {
+    if (call.halted) return;
+    if (this.admission.isOpen(call.weight)) this.leave(call);
+    else this.awaitTurn(call);
   };
 
-  private start(ticket: Ticket): void {
-    const { task } = ticket;
-    ticket.task = undefined;
+  private start(call: QueuedCall): void {
+    const { task } = call;
+    call.task = undefined;
     // Making a signal takes time, so a task enters only when it has one.
-    if (task) return ticket.call((signal) => (this.enter(ticket), task(signal)));
-    this.enter(ticket);
-    ticket.follow(ticket.take());
+    if (task) return call.call((signal) => (this.enter(call), task(signal)));
+    this.enter(call);
+    call.follow(call.take());
   }
 
-  private enter(ticket: Ticket): void {
-    const exit = this.gate.enter(ticket.weight);
+  private enter(call: QueuedCall): void {
+    const exit = this.admission.enter(call.weight);
     this.active++;
-    ticket.onStopped = () => {
+    call.onStopped = () => {
       this.active--;
       exit?.();
     };
   }
 }
 
-/** @internal Gives a limiter's function the members of its line. */
+/** @internal Gives a limiter's function the members of its queue. */
 export function asLimiter<F extends object>(
   call: F,
-  line: Line,
+  queue: WaitQueue,
 ): F & Pick<Limiter, 'active' | 'pending' | 'clear'> {
   return Object.defineProperties(call, {
-    active: { get: () => line.active },
-    pending: { get: () => line.waiters.size },
-    clear: { value: (reason?: unknown) => line.clear(reason) },
+    active: { get: () => queue.active },
+    pending: { get: () => queue.waiters.size },
+    clear: { value: (reason?: unknown) => queue.clear(reason) },
   }) as F & Limiter;
 }

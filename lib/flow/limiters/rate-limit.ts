@@ -4,7 +4,13 @@ import { now, setTimer } from '../../support/time.js';
 import type { Future } from '../../future/future.js';
 import { checkOptions, type Options, type Work } from '../../future/types.js';
 import { slidingWindow, tokenBucket } from './allowance.js';
-import { asLimiter, LIMITER_CHECKS, Line, type Limiter, type LimiterOptions } from './limiter.js';
+import {
+  asLimiter,
+  LIMITER_CHECKS,
+  WaitQueue,
+  type Limiter,
+  type LimiterOptions,
+} from './limiter.js';
 
 export interface RateLimitOptions extends LimiterOptions {
   /** How many calls, or how much weight, may start in `per` milliseconds. */
@@ -56,14 +62,14 @@ export function rateLimit(options: RateLimitOptions): RateLimiter {
   let pausedUntil = -Infinity;
   let clearTimer = noop;
 
-  const line: Line = new Line(
+  const queue: WaitQueue = new WaitQueue(
     {
       // The clock decides. A timer only says when to look again, so it may be early or late.
       isOpen(weight) {
         const time = now();
         const delay = Math.max(pausedUntil - time, allowance.delay(weight, time));
         clearTimer();
-        clearTimer = delay > 0 ? setTimer(line.advance, delay) : noop;
+        clearTimer = delay > 0 ? setTimer(queue.advance, delay) : noop;
         return delay <= 0;
       },
       enter: (weight) => allowance.spend(weight, now()),
@@ -80,10 +86,10 @@ export function rateLimit(options: RateLimitOptions): RateLimiter {
 
   function call<T>(work: Work<T>, callOptions?: RateCallOptions): Future<T> {
     checkOptions(callOptions, callChecks);
-    return line.call(work, callOptions, callOptions?.weight ?? 1);
+    return queue.call(work, callOptions, callOptions?.weight ?? 1);
   }
 
-  return Object.assign(asLimiter(call, line), {
+  return Object.assign(asLimiter(call, queue), {
     pause(ms: number): void {
       checkNumber(
         'ms',

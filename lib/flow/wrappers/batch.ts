@@ -1,7 +1,7 @@
 import { checkCount, checkFields, checkFunction, checkTime, refuse } from '../../support/check.js';
 import { noop } from '../../support/observe.js';
 import { isPromise } from '../../kernel/job.js';
-import { Group } from './call-group.js';
+import { CallGroup } from './call-group.js';
 import { wrap, type Wrapped } from './wrap.js';
 
 /** A batch runs when the first of these is reached. */
@@ -35,10 +35,10 @@ export function batch<A, R>(
     quiet = maxWait === Infinity ? 0 : Infinity,
     maxSize = Infinity,
   } = options ?? {};
-  let waiting: Group<A> | undefined;
+  let waiting: CallGroup<A> | undefined;
 
-  function newGroup(): Group<A> {
-    const group: Group<A> = new Group({
+  function newGroup(): CallGroup<A> {
+    const group: CallGroup<A> = new CallGroup({
       run: (args, signal) => fn(args, signal),
       check: checkResults,
       share: (results, index) => (results as R[])[index],

@@ -13,7 +13,7 @@ interface Member<A> {
 }
 
 /** What makes one kind of group. */
-export interface GroupPlan<A> {
+export interface GroupRules<A> {
   /** Runs once, with the arguments of the callers that are still there, oldest first. */
   run(args: A[], signal: AbortSignal): unknown;
   /** Throws if the result will not do for `count` callers. */
@@ -28,14 +28,14 @@ export interface GroupPlan<A> {
  * Calls that wait for one shared run. The run is a child of each of them, so the kernel cancels it
  * when the last has left.
  */
-export class Group<A> {
+export class CallGroup<A> {
   readonly run: Future<unknown> = operation(undefined, undefined, noop);
   readonly job: Job = this.run[JOB];
   private members: Queue<Member<A>> | undefined = new Queue();
   /** They last until the group closes. */
   readonly timers = new Timers();
 
-  constructor(private readonly plan: GroupPlan<A>) {
+  constructor(private readonly rules: GroupRules<A>) {
     this.job.onHalt = () => this.close();
   }
 
@@ -44,14 +44,14 @@ export class Group<A> {
   }
 
   join(call: Call<A>): void {
-    const { members, plan } = this;
+    const { members, rules } = this;
     const member: Member<A> = { arg: call.arg, index: 0, wake: noop };
     const entry = members?.push(member) as Entry<Member<A>>;
     call.onLeave = () => this.members?.remove(entry);
     void new Promise<void>((wake) => (member.wake = wake)).then(() =>
       entry === this.members?.last ? this.launch() : this.fire(),
     );
-    const { share } = plan;
+    const { share } = rules;
     call.job.follow(
       this.run,
       share && { value: (result) => call.job.follow(share(result, member.index)) },
@@ -68,11 +68,11 @@ export class Group<A> {
     const members = this.members?.toArray() ?? [];
     members.forEach((member, index) => (member.index = index));
     this.close();
-    const { job, plan } = this;
+    const { job, rules } = this;
     const args = members.map(({ arg }) => arg);
-    job.call((signal) => plan.run(args, signal), {
+    job.call((signal) => rules.run(args, signal), {
       value(result) {
-        plan.check?.(result, members.length);
+        rules.check?.(result, members.length);
         job.resolve(result);
       },
     });
@@ -82,6 +82,6 @@ export class Group<A> {
     if (!this.members) return;
     this.members = undefined;
     this.timers.clearAll();
-    this.plan.closed();
+    this.rules.closed();
   }
 }

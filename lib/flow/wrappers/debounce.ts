@@ -1,5 +1,5 @@
 import { checkFields, checkFunction, checkTime } from '../../support/check.js';
-import { Group } from './call-group.js';
+import { CallGroup } from './call-group.js';
 import { wrap, type Wrapped } from './wrap.js';
 
 export interface DebounceOptions {
@@ -27,7 +27,7 @@ export function debounce<A, R>(
   checkFields(options, { maxWait: checkTime });
   const { maxWait = Infinity } = options ?? {};
 
-  let waiting: Group<A> | undefined;
+  let waiting: CallGroup<A> | undefined;
   let running = false;
   let quiet = false;
   let overdue = false;
@@ -36,8 +36,8 @@ export function debounce<A, R>(
     if (!running && (quiet || overdue)) waiting?.fire();
   }
 
-  function newGroup(): Group<A> {
-    const group: Group<A> = new Group({
+  function newGroup(): CallGroup<A> {
+    const group: CallGroup<A> = new CallGroup({
       run(args, signal) {
         running = true;
         group.job.onStopped = () => {

@@ -1,7 +1,7 @@
 import { checkBoolean, checkFields, checkFunction, checkTime } from '../../support/check.js';
 import { now } from '../../support/time.js';
 import type { Future } from '../../future/future.js';
-import { Group } from './call-group.js';
+import { CallGroup } from './call-group.js';
 import { wrap, type Wrapped } from './wrap.js';
 
 export interface ThrottleOptions {
@@ -31,12 +31,12 @@ export function throttle<A, R>(
   checkFields(options, { trailing: checkBoolean });
   const { trailing = true } = options ?? {};
 
-  let waiting: Group<A> | undefined;
+  let waiting: CallGroup<A> | undefined;
   let lastRun: Future<unknown> | undefined;
   let nextStart = -Infinity;
 
-  function newGroup(): Group<A> {
-    const group: Group<A> = new Group({
+  function newGroup(): CallGroup<A> {
+    const group: CallGroup<A> = new CallGroup({
       run(args, signal) {
         nextStart = now() + ms;
         if (!trailing) lastRun = group.run;
@@ -48,7 +48,7 @@ export function throttle<A, R>(
   }
 
   /** The clock decides, since a timer may fire early. */
-  function fireWhenDue(group: Group<A>): void {
+  function fireWhenDue(group: CallGroup<A>): void {
     const delay = nextStart - now();
     if (delay > 0) group.timers.set('interval', delay, () => fireWhenDue(group));
     else group.fire();

@@ -7,17 +7,17 @@ import type { RunContext } from '../run/task-runner.js';
  * first, so that a bad one fails the run before anything is run, undone or overwritten.
  */
 export function restore(
-  { job, plan, ledger, undoLog }: RunContext,
+  { job, plan, state, undoLog }: RunContext,
   records: Records,
   proceed: () => void,
 ): void {
-  const tasks = [...plan.order].filter((task) => ledger.statuses[task] === 'pending');
+  const tasks = [...plan.order].filter((task) => state.statuses[task] === 'pending');
 
   function fail(task: number, error: unknown): undefined {
     if (job.halted) return void job.suppress(error);
-    ledger.errors.set(task, error);
-    ledger.end(task, 'rejected');
-    job.reject(new GraphError(plan.nodes[task].id, error, ledger.report));
+    state.errors.set(task, error);
+    state.end(task, 'rejected');
+    job.reject(new GraphError(plan.nodes[task].id, error, state.report));
   }
 
   job.follow(
@@ -31,7 +31,7 @@ export function restore(
         });
         for (const { task, record, value } of found)
           if (record.kind === 'result') undoLog.add(task, value, record);
-        for (const { task, value } of found) if (!job.halted) ledger.give(task, value);
+        for (const { task, value } of found) if (!job.halted) state.give(task, value);
         proceed();
       },
     },

@@ -19,7 +19,7 @@ const ordinary = (record: Inputs): Inputs =>
  * What has happened in one run: the source of its report and its events. It keeps a column for
  * each field, by task number, and makes an object for each task only once someone asks for them.
  */
-export class Ledger {
+export class RunState {
   /** Nothing for a task that is not part of the run. */
   readonly statuses: (TaskStatus | undefined)[];
   readonly values: unknown[];
@@ -179,19 +179,19 @@ function known(time: number): number | undefined {
 }
 
 /** Most runs never have their report read, so each part is worked out when asked for. */
-function liveReport(ledger: Ledger): Report {
+function liveReport(state: RunState): Report {
   return {
     get results() {
-      return ledger.results() as Report['results'];
+      return state.results() as Report['results'];
     },
     get duration() {
-      return ledger.time();
+      return state.time();
     },
     get criticalPath() {
-      return ledger.criticalPath();
+      return state.criticalPath();
     },
     get tasks() {
-      return ledger.tasks();
+      return state.tasks();
     },
   };
 }

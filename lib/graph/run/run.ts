@@ -12,7 +12,7 @@ import { Job } from '../../kernel/job.js';
 import { checkOptions } from '../../future/types.js';
 import { checkCheckpoint, Records } from '../checkpoint/records.js';
 import { readInputs } from './inputs.js';
-import { Ledger } from './run-state.js';
+import { RunState } from './run-state.js';
 import { checkIds } from '../shape/node.js';
 import { select, type Plan } from '../shape/plan.js';
 import { readPools } from './ready.js';
@@ -53,19 +53,19 @@ export function createRun(
   const pools = readPools(plan, selection, options.pools);
   const asyncInputs = readInputs(plan, selection, options.given);
 
-  const ledger = new Ledger(plan, selection);
+  const state = new RunState(plan, selection);
   const job = new Job(begin, options);
   const records = options.checkpoint && new Records(plan, options.checkpoint);
-  const undoLog = new UndoLog(job, plan, ledger, records);
-  const context = { job, plan, ledger, undoLog, records, grace };
+  const undoLog = new UndoLog(job, plan, state, records);
+  const context = { job, plan, state, undoLog, records, grace };
 
   function begin(): void {
-    ledger.open(onEvent, job.onSuppressed);
+    state.open(onEvent, job.onSuppressed);
     if (asyncInputs.size === 0) return schedule();
     job.follow(all([...asyncInputs.values()]), {
       value(values) {
         if (job.halted) return;
-        [...asyncInputs.keys()].forEach((task, at) => ledger.give(task, (values as unknown[])[at]));
+        [...asyncInputs.keys()].forEach((task, at) => state.give(task, (values as unknown[])[at]));
         schedule();
       },
     });
@@ -78,11 +78,11 @@ export function createRun(
   }
 
   job.cleanup = () => {
-    if (job.ok) return void ledger.close();
-    ledger.statuses.forEach((status, task) => {
-      if (status === 'pending' || status === 'running') ledger.end(task, 'cancelled');
+    if (job.ok) return void state.close();
+    state.statuses.forEach((status, task) => {
+      if (status === 'pending' || status === 'running') state.end(task, 'cancelled');
     });
-    return undoLog.rollBack()?.finally(() => ledger.close()) ?? void ledger.close();
+    return undoLog.rollBack()?.finally(() => state.close()) ?? void state.close();
   };
-  return Object.assign(new Future(job), { report: ledger.report });
+  return Object.assign(new Future(job), { report: state.report });
 }

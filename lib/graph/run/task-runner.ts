@@ -3,7 +3,7 @@ import { JOB, type Job } from '../../kernel/job.js';
 import type { Receiver } from '../../kernel/link.js';
 import { withAttempts } from './attempts.js';
 import type { Records, SavedRecord } from '../checkpoint/records.js';
-import type { Ledger } from './run-state.js';
+import type { RunState } from './run-state.js';
 import type { Inputs } from '../shape/node.js';
 import type { Plan } from '../shape/plan.js';
 import { parse } from '../shape/schema.js';
@@ -14,29 +14,29 @@ import type { UndoLog } from './undo.js';
 export interface RunContext {
   readonly job: Job;
   readonly plan: Plan;
-  readonly ledger: Ledger;
+  readonly state: RunState;
   readonly undoLog: UndoLog;
   readonly records: Records | undefined;
   readonly grace: number | undefined;
 }
 
 /** Hears how each task ended. */
-export interface Outcomes {
+export interface TaskListener {
   succeed(task: number, status: TaskStatus, value: unknown): void;
   fail(task: number, error: unknown): void;
 }
 
 /** Takes a task that has its slot through its options: when, attempts, output, fallback, checkpoint. */
-export class Performer {
+export class TaskRunner {
   constructor(
     private readonly context: RunContext,
-    private readonly outcomes: Outcomes,
+    private readonly listener: TaskListener,
   ) {}
 
-  perform(task: number): void {
-    const { plan, ledger } = this.context;
+  run(task: number): void {
+    const { plan, state } = this.context;
     const { when } = plan.nodes[task].options;
-    const inputs = ledger.inputsOf(task);
+    const inputs = state.inputsOf(task);
     if (when) this.ask(task, inputs, when);
     else this.attempt(task, inputs);
   }
@@ -58,23 +58,23 @@ export class Performer {
   }
 
   private attempt(task: number, inputs: Inputs): void {
-    const { job, plan, ledger } = this.context;
+    const { job, plan, state } = this.context;
     const { run, options } = plan.nodes[task];
     const call = (signal: AbortSignal): unknown => {
-      ledger.countAttempt(task);
+      state.countAttempt(task);
       return run(inputs, signal);
     };
-    ledger.start(task);
+    state.start(task);
     if (options.retry === undefined && options.timeout === undefined && !options.undo) {
       job.call(call, this.afterAttempts, task);
     } else this.attemptInFuture(task, call);
   }
 
   private attemptInFuture(task: number, call: (signal: AbortSignal) => unknown): void {
-    const { job, plan, ledger, undoLog, grace } = this.context;
+    const { job, plan, state, undoLog, grace } = this.context;
     const { options } = plan.nodes[task];
     const attempts = withAttempts(call, options, grace, (error, attempt, delay) =>
-      ledger.emit(task, { type: 'retry', attempt, error, delay }),
+      state.emit(task, { type: 'retry', attempt, error, delay }),
     );
     // A cancelled Future drops its value, but what the task did must still be undone.
     if (options.undo) {
@@ -116,30 +116,30 @@ export class Performer {
     const status = kind === 'skipped' ? kind : 'fulfilled';
     const record: SavedRecord | undefined = records && { version: 1, kind, value: raw };
     if (kind === 'result') undoLog.add(task, value, record);
-    if (!records || !record || job.over) this.outcomes.succeed(task, status, value);
+    if (!records || !record || job.doneWaiting) this.listener.succeed(task, status, value);
     else this.save(task, records.save(task, record), status, value);
   }
 
   private save(task: number, saving: Promise<void>, status: TaskStatus, value: unknown): void {
-    const { outcomes } = this;
+    const { listener } = this;
     this.context.job.waitFor(
       saving.then(
-        () => outcomes.succeed(task, status, value),
-        (error) => outcomes.fail(task, error),
+        () => listener.succeed(task, status, value),
+        (error) => listener.fail(task, error),
       ),
     );
   }
 
   private recover(task: number, error: unknown, cancelled: boolean): void {
-    const { job, plan, ledger } = this.context;
+    const { job, plan, state } = this.context;
     const { fallback } = plan.nodes[task].options;
-    if (!fallback || cancelled || job.halted) return this.outcomes.fail(task, error);
-    ledger.errors.set(task, error);
+    if (!fallback || cancelled || job.halted) return this.listener.fail(task, error);
+    state.errors.set(task, error);
     job.call((signal) => fallback(error, signal), {
       value: (value) => this.finish(task, 'fallback', value, value),
       error: (fault) => {
         if (fault !== error) job.suppress(error);
-        this.outcomes.fail(task, fault);
+        this.listener.fail(task, fault);
       },
     });
   }

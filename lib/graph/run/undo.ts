@@ -1,7 +1,7 @@
 import { unwind } from '../../kernel/cleanups.js';
 import type { Job } from '../../kernel/job.js';
 import type { Records, SavedRecord } from '../checkpoint/records.js';
-import type { Ledger } from './run-state.js';
+import type { RunState } from './run-state.js';
 import type { Plan } from '../shape/plan.js';
 
 /** What the tasks of a run have done that can be undone. */
@@ -14,7 +14,7 @@ export class UndoLog {
   constructor(
     private readonly job: Job,
     private readonly plan: Plan,
-    private readonly ledger: Ledger,
+    private readonly state: RunState,
     private readonly records: Records | undefined,
   ) {}
 
@@ -47,7 +47,7 @@ export class UndoLog {
       .reverse();
     if (!records || !record) return undos;
     const putBack = (): unknown =>
-      this.ledger.statuses[task] !== 'undone' && records.save(task, record);
+      this.state.statuses[task] !== 'undone' && records.save(task, record);
     return [() => records.remove(task), ...undos, putBack];
   }
 
@@ -56,9 +56,9 @@ export class UndoLog {
     try {
       await undo?.(value);
     } catch (error) {
-      this.ledger.undoFailed(task, error);
+      this.state.undoFailed(task, error);
       throw error;
     }
-    this.ledger.undone(task);
+    this.state.undone(task);
   }
 }
