@@ -1,9 +1,9 @@
+import { abortable } from 'abort-controller-x';
 import type { JobsOptions, Queue } from 'bullmq';
 import { quote } from '../support/check.js';
 import { noop } from '../support/observe.js';
 import { onAbort } from '../support/on-abort.js';
 import { setTimer } from '../support/time.js';
-import { future } from '../future/future.js';
 import { CANCELLED, failureIn } from './protocol.js';
 import { Watcher, type Watch } from './watcher.js';
 
@@ -57,7 +57,7 @@ export class RemoteCall implements Watch {
     const { id, signal, settings } = this;
     // A call that is still stopping must not remove the job of the one that follows it.
     for (let earlier; (earlier = Watcher.find(settings.queue, id));)
-      await future(earlier.over, { signal });
+      await abortable(signal, earlier.over);
     signal.throwIfAborted();
     const watcher = (this.watcher = Watcher.of(settings.queue));
     watcher.add(id, this);

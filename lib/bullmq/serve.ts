@@ -3,8 +3,8 @@ import { checkFunction, isObject, quote, refuse } from '../support/check.js';
 import { abortError } from '../support/errors.js';
 import { noop } from '../support/observe.js';
 import { sleep } from '../combinators/sleep.js';
-import { future, type Future } from '../future/future.js';
-import { JOB } from '../kernel/job.js';
+import { future, operation, type Future } from '../future/future.js';
+import { hasFailedCleanup, success, type Outcome } from '../kernel/index.js';
 import { suggest } from '../graph/shape/messages.js';
 import { checkSchema, parse, type Schema } from '../graph/shape/schema.js';
 import { CANCELLED, describeFailure, failureLine, Request } from './protocol.js';
@@ -59,7 +59,7 @@ export function serve<Args extends Record<string, unknown>>(
   const isCancelled = async ({ id }: BullJob): Promise<boolean> =>
     (await worker.getBackend().getJobLogs(id as string, 0, -1, true)).logs.includes(CANCELLED);
 
-  function handle({ name, data }: BullJob, signal: AbortSignal | undefined): Future<unknown> {
+  function handle({ name, data }: BullJob): Future<unknown> {
     const handler = byName.get(name);
     if (!handler)
       throw new Error(`The worker has no handler ${quote(name)}.${suggest(name, byName.keys())}`);
@@ -69,17 +69,27 @@ export function serve<Args extends Record<string, unknown>>(
     };
     const read = (): unknown =>
       input ? parse(input, arg, `The argument of ${quote(name)} does not match its schema`) : arg;
-    return future(read, { signal }).andThen(run);
+    return future(read).andThen(run);
   }
 
   /** The outcome of the handler itself, even after a cancel: the caller may have to undo it. */
   async function perform(job: BullJob, signal: AbortSignal | undefined): Promise<unknown> {
     if (job.stalledCounter > 0 && (await isCancelled(job))) throw abortError();
-    const run = handle(job, signal);
-    let late: (() => unknown) | undefined;
-    run[JOB].onLate = (value) => (late = () => value);
-    run[JOB].onSuppressed = (error) =>
-      run.state === 'cancelled' && (late ??= () => Promise.reject(error));
+    /** What the handler gave or threw after a cancel. */
+    let late: Outcome | undefined;
+    const run = operation({ signal }, [handle(job)], (op) => {
+      const keep = (outcome: Outcome): void => {
+        const sent = op.outcome?.cancelled && (outcome.ok || !late);
+        if (sent) late = outcome;
+        // The caller would take a failed cleanup for an ordinary loser, so the worker tells of it too.
+        if (!sent || hasFailedCleanup(outcome)) op.drop(outcome);
+      };
+      op.follow(op.take(), {
+        candidate: (outcome) => (op.halted ? keep(outcome) : op.finish(outcome)),
+        droppedValue: (value) => keep(success(value)),
+        droppedFailure: keep,
+      });
+    });
 
     let pause: Future<void> | undefined;
     async function poll(): Promise<void> {
@@ -94,7 +104,8 @@ export function serve<Args extends Record<string, unknown>>(
       return await run;
     } catch (error) {
       if (!late) throw error;
-      return await late();
+      if (!late.ok) throw late.result;
+      return late.result;
     } finally {
       pause?.cancel(CANCELLED);
     }

@@ -1,7 +1,8 @@
 import { checkCount, checkTime } from '../support/check.js';
+import { callSite, type CallSite } from '../support/call-site.js';
 import { timedOut } from '../support/errors.js';
 import { isolate, operation, type Future } from '../future/future.js';
-import type { Receiver } from '../kernel/link.js';
+import { success, type Outcome, type Receiver } from '../kernel/index.js';
 import { checkOptions, type Settled } from '../future/types.js';
 import type { AllOptions } from './all.js';
 import { ItemPuller } from './item-puller.js';
@@ -28,40 +29,41 @@ export function allSettled<W extends Works<W>>(
   checkOptions(options, { concurrency: checkCount, timeout: checkTime });
   const list = readWorks(works);
   const { concurrency, timeout } = options ?? {};
-  return operation(options, list.inputs, (job) => {
+  const site = timeout === undefined ? undefined : callSite();
+  return operation(options, list.inputs, (op) => {
     const results: (Settled<unknown> | undefined)[] = [];
+    const failures: Outcome[] = [];
     const record = (index: number, result: Settled<unknown>): void => {
       results[index] = result;
       puller.free();
     };
-    const receiver: Receiver = {
-      value: (value, index) => job.halted || record(index, { status: 'fulfilled', value }),
-      error: (reason, index) =>
-        job.halted ? job.reject(reason) : record(index, { status: 'rejected', reason }),
+    const receiver: Receiver<number> = {
+      value: (value, index) => op.halted || record(index, { status: 'fulfilled', value }),
+      failure(outcome, index) {
+        if (op.halted) return op.finish(outcome);
+        failures.push(outcome);
+        record(index, { status: 'rejected', reason: outcome.result });
+      },
     };
-    const puller = new ItemPuller(job, list.open(job), concurrency, {
+    const puller = new ItemPuller(op, list.open(op), concurrency, {
       launch(work, index) {
         results.push(undefined);
-        job.run(timeout === undefined ? work : isolate(work), receiver, index);
+        op.run(timeout === undefined ? work : isolate(work), receiver, index);
       },
-      drained: () => job.resolve(list.shape(results)),
+      drained: () => op.resolve(list.shape(results)),
     });
     // If the results are not reported after all, the failures among them must not be lost.
-    job.cleanup = () => {
-      if (!job.ok)
-        for (const each of results) if (each?.status === 'rejected') job.reject(each.reason);
-      return undefined;
-    };
+    op.onDoneWaiting(() => op.outcome?.ok || failures.forEach((each) => op.finish(each)));
 
     if (timeout !== undefined) {
-      job.deadline(timeout, () => {
-        const reason = (job.reason = timedOut(timeout));
+      op.deadline(timeout, () => {
+        const reason = timedOut(timeout, site as CallSite);
         const length = (list.inputs ?? results).length;
-        job.resolve(
-          list.shape(
-            Array.from({ length }, (_, index) => results[index] ?? { status: 'rejected', reason }),
-          ),
+        const answers = Array.from(
+          { length },
+          (_, index) => results[index] ?? { status: 'rejected', reason },
         );
+        op.finish(success(list.shape(answers)), reason);
       });
     }
     puller.fill();

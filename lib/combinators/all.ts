@@ -1,6 +1,6 @@
 import { checkCount } from '../support/check.js';
 import { operation, type Future } from '../future/future.js';
-import type { Receiver } from '../kernel/link.js';
+import type { Receiver } from '../kernel/index.js';
 import { checkOptions, type Options } from '../future/types.js';
 import { ItemPuller } from './item-puller.js';
 import { readWorks, type Results, type Works } from './works.js';
@@ -21,20 +21,20 @@ export function all<W extends Works<W>>(works: W, options?: AllOptions): Future<
   checkOptions(options, { concurrency: checkCount });
   const list = readWorks(works);
   const concurrency = options?.concurrency;
-  return operation(options, list.inputs, (job) => {
+  return operation(options, list.inputs, (op) => {
     const results: unknown[] = [];
-    const receiver: Receiver = {
+    const receiver: Receiver<number> = {
       value(value, index) {
         results[index] = value;
         puller.free();
       },
     };
-    const puller = new ItemPuller(job, list.open(job), concurrency, {
+    const puller = new ItemPuller(op, list.open(op), concurrency, {
       launch(work, index) {
         results.push(undefined);
-        job.run(work, receiver, index);
+        op.run(work, receiver, index);
       },
-      drained: () => job.resolve(list.shape(results)),
+      drained: () => op.resolve(list.shape(results)),
     });
     puller.fill();
   });

@@ -1,9 +1,16 @@
 import { checkCount, checkFunction, checkTime } from '../support/check.js';
+import { abortError } from '../support/errors.js';
 import { noop } from '../support/observe.js';
 import { setTimer } from '../support/time.js';
-import { future, isolate, operation, type Future } from '../future/future.js';
-import type { Receiver } from '../kernel/link.js';
-import { checkOptions, type Work } from '../future/types.js';
+import { isolate, operation, type Future } from '../future/future.js';
+import {
+  hasFailedCleanup,
+  markUnclean,
+  type Operation,
+  type Outcome,
+  type Receiver,
+} from '../kernel/index.js';
+import { checkOptions } from '../future/types.js';
 import type { AllOptions } from './all.js';
 import { ItemPuller } from './item-puller.js';
 import { readWorks, type AnyResult, type Works } from './works.js';
@@ -15,12 +22,14 @@ export interface AnyOptions<T> extends AllOptions {
   stagger?: number;
 }
 
-const DECLINED = Symbol('declined');
+/** Hears the candidates that were under way before their turn came, and so were never judged. */
+const UNJUDGED: Receiver = { candidate: (outcome, _, op) => op.drop(outcome) };
 
 /**
  * Fulfils with the first value that `accept` takes, and cancels the rest without waiting for it.
  * If there is none, it rejects with an `AggregateError` of the failures, in input order. When
- * itself cancelled, it rejects with the reason once all has stopped.
+ * itself cancelled, it rejects with the reason once all has stopped. The signal of a candidate that
+ * it passes over is aborted.
  *
  * @example
  * const page = await any([askPrimary, askMirror], { stagger: 200 }); // a hedged request
@@ -33,65 +42,81 @@ export function any<W extends Works<W>>(
   const list = readWorks(works);
   const { accept, concurrency, stagger } = options ?? {};
 
-  const candidate = (work: unknown): unknown =>
-    accept
-      ? future(work as Work<AnyResult<W>>).andThen((value, signal) =>
-          future(() => accept(value, signal)).andThen((accepted) => (accepted ? value : DECLINED)),
-        )
-      : isolate(work);
+  let passedOver: Error | undefined;
 
-  return operation(options, list.inputs, (job) => {
-    const failures: { index: number; error: unknown }[] = [];
-    let declined = 0;
-    let clearTimer = noop;
-
-    const allowNext = (): void => {
-      if (stagger !== undefined) puller.allowance = 1;
-    };
-    const dropOut = (): void => {
-      allowNext();
-      puller.free();
-    };
-    const receiver: Receiver = {
-      forwards: !accept,
-      value(value) {
-        if (value !== DECLINED) return job.resolve(value);
-        declined++;
-        dropOut();
-      },
-      error(error, index) {
-        if (job.halted) return job.reject(error);
-        failures.push({ index, error });
-        dropOut();
-      },
-    };
-    const puller = new ItemPuller(job, list.open(job), concurrency, {
-      launch(work, index) {
-        if (stagger !== undefined) {
-          clearTimer();
-          clearTimer = setTimer(() => (allowNext(), puller.fill()), stagger);
-        }
-        job.run(candidate(work), receiver, index);
-      },
-      drained() {
-        const errors = failures
-          .splice(0)
-          .sort((a, b) => a.index - b.index)
-          .map(({ error }) => error);
-        job.reject(
-          new AggregateError(
-            errors,
-            `No work gave a value: ${errors.length} failed, ${declined} not accepted`,
-          ),
-        );
-      },
-      halted() {
-        clearTimer();
-        for (const { error } of failures) job.reject(error);
+  /** A candidate that `accept` declines cancels itself, which closes what it left open. */
+  function judge(op: Operation, outcome: Outcome): void {
+    if (op.halted) return op.drop(outcome);
+    op.call((signal) => accept?.(outcome.result as AnyResult<W>, signal), {
+      value: (accepted) =>
+        accepted
+          ? op.finish(outcome)
+          : op.cancel((passedOver ??= abortError('Cancelled: the value was not accepted'))),
+      failure(fault) {
+        op.finish(fault);
+        op.drop(outcome);
       },
     });
-    job.races = true;
-    allowNext();
-    puller.fill();
-  });
+  }
+
+  const judged: Receiver = { candidate: (outcome, _, op) => judge(op, outcome) };
+  const candidate = (work: unknown): unknown =>
+    accept
+      ? operation(undefined, [work], (op) => op.run(op.take(), judged), judged)
+      : isolate(work);
+
+  return operation(
+    options,
+    list.inputs,
+    (op) => {
+      const failures: { index: number; outcome: Outcome }[] = [];
+      let declined = 0;
+      let clearTimer = noop;
+
+      const allowNext = (): void => {
+        if (stagger !== undefined) puller.allowance = 1;
+      };
+      const dropOut = (): void => {
+        allowNext();
+        puller.free();
+      };
+      const receiver: Receiver<number> = {
+        failure(outcome, index) {
+          if (passedOver && outcome.result === passedOver) declined++;
+          else if (op.halted) return op.finish(outcome);
+          else failures.push({ index, outcome });
+          dropOut();
+        },
+      };
+      const puller = new ItemPuller(op, list.open(op), concurrency, {
+        launch(work, index) {
+          if (stagger !== undefined) {
+            clearTimer();
+            clearTimer = setTimer(() => (allowNext(), puller.fill()), stagger);
+          }
+          op.run(candidate(work), receiver, index);
+        },
+        drained() {
+          const outcomes = failures
+            .splice(0)
+            .sort((a, b) => a.index - b.index)
+            .map(({ outcome }) => outcome);
+          const error = new AggregateError(
+            outcomes.map(({ result }) => result),
+            `No work gave a value: ${outcomes.length} failed, ${declined} not accepted`,
+          );
+          op.reject(outcomes.some(hasFailedCleanup) ? markUnclean(error) : error);
+        },
+      });
+      op.onHalt(() => {
+        clearTimer();
+        // Until now they might have been handed to the caller, in the AggregateError.
+        for (const { outcome } of failures) op.finish(outcome);
+      });
+      op.answerAtOnce();
+      allowNext();
+      puller.fill();
+    },
+    UNJUDGED,
+  );
 }

@@ -1,16 +1,14 @@
-import type { Job } from '../kernel/job.js';
+import type { Cleanups, Operation } from '../kernel/index.js';
 
-/** What a {@link ItemPuller} does with its items. */
+/** What an {@link ItemPuller} does with its items. */
 export interface ItemHandlers<T> {
   /** Starts an item, in a slot that it gives back with `free`. */
   launch(item: T, index: number): void;
   /** The items have run out, and every slot is free. */
   drained(): void;
-  /** The job has halted, whether or not the items ran out. */
-  halted?(): void;
 }
 
-/** Pulls items as slots free up, and closes the iterator if the job halts before its end. */
+/** Pulls items as slots free up, and closes the iterator if the operation halts before its end. */
 export class ItemPuller<T> {
   /** How many items may yet be pulled, for a caller that paces them. */
   allowance = Infinity;
@@ -18,20 +16,19 @@ export class ItemPuller<T> {
   private active = 0;
   private ended = false;
   private reading = false;
+  private readonly cleanups: Cleanups | undefined;
 
   constructor(
-    private readonly job: Job,
+    private readonly op: Operation,
     private readonly iterator: Iterator<T> | AsyncIterator<T>,
     private readonly concurrency: number | undefined,
     private readonly handlers: ItemHandlers<T>,
     private readonly isAsync = false,
   ) {
-    job.onHalt = () => {
-      handlers.halted?.();
-      // A synchronous iterator that halts the job from inside is closed when its `next` returns.
-      if (isAsync || !this.reading) this.close();
-    };
-    if (job.halted) this.close();
+    // Only an iterator that can be closed has a cleanup, for which to note the async context.
+    this.cleanups = iterator.return && op.cleanups();
+    // A synchronous iterator that halts the operation from inside is closed when its `next` returns.
+    op.onHalt(() => (isAsync || !this.reading) && this.close());
   }
 
   free(): void {
@@ -40,9 +37,9 @@ export class ItemPuller<T> {
   }
 
   fill(): void {
-    const { job, concurrency = Infinity } = this;
+    const { op, concurrency = Infinity } = this;
     while (
-      !job.halted &&
+      !op.halted &&
       !this.ended &&
       !this.reading &&
       this.active < concurrency &&
@@ -50,7 +47,7 @@ export class ItemPuller<T> {
     ) {
       this.pull();
     }
-    if (this.ended && this.active === 0 && !job.halted) this.handlers.drained();
+    if (this.ended && this.active === 0 && !op.halted) this.handlers.drained();
   }
 
   private pull(): void {
@@ -62,19 +59,19 @@ export class ItemPuller<T> {
       return this.fail(error);
     }
     if (!this.isAsync) return this.accept(next as IteratorResult<T>);
-    this.job.follow(next, {
+    this.op.follow(next, {
       value: (result) => {
         this.accept(result as IteratorResult<T>);
         this.fill();
       },
-      error: (error) => this.fail(error),
+      failure: ({ result }) => this.fail(result),
     });
   }
 
   private accept(next: IteratorResult<T>): void {
     this.reading = false;
     if (next.done) this.ended = true;
-    else if (this.job.halted) this.close();
+    else if (this.op.halted) this.close();
     else {
       this.active++;
       this.allowance--;
@@ -84,20 +81,13 @@ export class ItemPuller<T> {
 
   private fail(error: unknown): void {
     this.ended = true;
-    this.job.reject(error);
+    this.op.reject(error);
   }
 
   private close(): void {
     if (this.ended) return;
     this.ended = true;
-    let closing: unknown;
-    try {
-      closing = this.iterator.return?.();
-    } catch (error) {
-      this.job.reject(error);
-    }
     // A generator closes only after its outstanding read, which may never return.
-    if (this.reading) this.job.follow(closing, { value() {} });
-    else if (this.isAsync) this.job.waitFor(closing);
+    this.cleanups?.close(() => this.iterator.return?.(), this.isAsync && !this.reading);
   }
 }

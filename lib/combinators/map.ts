@@ -1,7 +1,7 @@
 import { checkCount, checkFunction, hasMethod, refuse } from '../support/check.js';
 import { observe } from '../support/observe.js';
 import { operation, type Future } from '../future/future.js';
-import type { Receiver } from '../kernel/link.js';
+import type { Receiver } from '../kernel/index.js';
 import { checkOptions } from '../future/types.js';
 import type { AllOptions } from './all.js';
 import { ItemPuller } from './item-puller.js';
@@ -41,18 +41,21 @@ export function map<T, R>(
   checkOptions(options, { concurrency: checkCount, onProgress: checkFunction });
   const { concurrency, onProgress } = options ?? {};
 
-  return operation(options, undefined, (job) => {
+  return operation(options, undefined, (op) => {
     const total = Array.isArray(items) ? items.length : (items as { size?: number }).size;
     // A long array is dear to grow step by step.
     const results: unknown[] = Array.isArray(items) ? new Array(total) : [];
     let count = 0;
     let done = 0;
     const report = (value: Awaited<R>, index: number): void =>
-      observe(() => onProgress?.({ value, index, done: ++done, total }), job.onSuppressed);
-    const receiver: Receiver = {
+      observe(
+        () => onProgress?.({ value, index, done: ++done, total }),
+        (error) => op.report(error),
+      );
+    const receiver: Receiver<number> = {
       value(value, index) {
         results[index] = value;
-        if (onProgress && !job.halted) report(value as Awaited<R>, index);
+        if (onProgress && !op.halted) report(value as Awaited<R>, index);
         puller.free();
       },
     };
@@ -65,14 +68,14 @@ export function map<T, R>(
         item = next;
         index = at;
         if (++count > results.length) results.push(undefined);
-        job.call(task, receiver, at);
+        op.call(task, receiver, at);
       },
       drained(): void {
         results.length = count;
-        job.resolve(results);
+        op.resolve(results);
       },
     };
-    const puller = new ItemPuller(job, open(items, isAsync), concurrency, handlers, isAsync);
+    const puller = new ItemPuller(op, open(items, isAsync), concurrency, handlers, isAsync);
     puller.fill();
   });
 }

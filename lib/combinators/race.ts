@@ -1,4 +1,5 @@
 import { isolate, operation, type Future } from '../future/future.js';
+import { FORWARD } from '../kernel/index.js';
 import { checkOptions, type Options } from '../future/types.js';
 import { ItemPuller } from './item-puller.js';
 import { readWorks, type AnyResult, type Works } from './works.js';
@@ -18,11 +19,16 @@ export function race<W extends Works<W>>(works: W, options?: Options): Future<An
   checkOptions(options);
   const list = readWorks(works);
   if (list.inputs?.length === 0) refuseEmpty();
-  return operation(options, list.inputs, (job) => {
-    job.races = true;
-    new ItemPuller(job, list.open(job), Infinity, {
-      launch: (work) => job.run(isolate(work)),
-      drained: refuseEmpty,
-    }).fill();
-  });
+  return operation(
+    options,
+    list.inputs,
+    (op) => {
+      op.answerAtOnce();
+      new ItemPuller(op, list.open(op), Infinity, {
+        launch: (work) => op.run(isolate(work)),
+        drained: refuseEmpty,
+      }).fill();
+    },
+    FORWARD,
+  );
 }

@@ -13,7 +13,7 @@ import { checkOptions, type Options } from '../future/types.js';
 export function sleep(ms: number, options?: Options): Future<void> {
   checkTime('ms', ms);
   checkOptions(options);
-  return operation(options, undefined, (job) => {
-    job.onHalt = setTimer(() => job.resolve(undefined), ms);
-  });
+  return operation(options, undefined, (op) =>
+    op.onHalt(setTimer(() => op.resolve(undefined), ms)),
+  );
 }

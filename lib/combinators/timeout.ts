@@ -1,6 +1,8 @@
 import { checkTime } from '../support/check.js';
 import { timedOut } from '../support/errors.js';
-import { operation, runInput, type Future } from '../future/future.js';
+import { failure } from '../kernel/index.js';
+import { callSite, type CallSite } from '../support/call-site.js';
+import { runInput, wrapper, type Future } from '../future/future.js';
 import { checkOptions, checkWork, type Options, type Work } from '../future/types.js';
 
 /**
@@ -15,8 +17,21 @@ export function timeout<T>(work: Work<T>, ms: number, options?: Options): Future
   checkWork('work', work);
   checkTime('ms', ms);
   checkOptions(options);
-  return operation(options, [work], (job) => {
-    job.deadline(ms, () => job.reject((job.reason = timedOut(ms))));
-    runInput(job);
+  return timeoutAt(callSite(), work, ms, options);
+}
+
+/** @internal `timeout` on behalf of the code at `site`. */
+export function timeoutAt<T>(
+  site: CallSite,
+  work: Work<T>,
+  ms: number,
+  options?: Options,
+): Future<T> {
+  return wrapper(options, work, (op) => {
+    op.deadline(ms, () => {
+      const error = timedOut(ms, site);
+      op.finish(failure(error), error);
+    });
+    runInput(op);
   });
 }

@@ -24,17 +24,14 @@ export function waitForEvent<T = unknown>(
   checkEventOrigin(target, name);
   checkOptions(options, { filter: checkFunction });
   const filter = options?.filter;
-  return operation(options, undefined, (job) => {
+  return operation(options, undefined, (op) => {
     const onEvent = (event: unknown): void => {
       try {
-        if (!filter || filter(event as T)) job.resolve(event);
+        if (!filter || filter(event as T)) op.resolve(event);
       } catch (error) {
-        job.reject(error);
+        op.reject(error);
       }
     };
-    const unlisten = listen(target, name, onEvent, (error) => job.reject(error));
-    // An emitter may replay an event from inside `on`.
-    if (job.halted) unlisten();
-    else job.onHalt = unlisten;
+    op.onHalt(listen(target, name, onEvent, (error) => op.reject(error)));
   });
 }

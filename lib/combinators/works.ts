@@ -1,5 +1,5 @@
 import { hasMethod, isObject, quote, refuse } from '../support/check.js';
-import type { Job } from '../kernel/job.js';
+import type { Operation } from '../kernel/index.js';
 import { checkWork, isWork, type ResultOf, type Work } from '../future/types.js';
 
 /** A tuple, a record or an iterable of work. */
@@ -24,7 +24,7 @@ export type AnyResult<W> = W extends Iterable<infer Each> ? ResultOf<Each> : Res
 export interface WorkList {
   /** All the work, where it is known at the call. */
   readonly inputs: readonly unknown[] | undefined;
-  open(job: Job): Iterator<unknown>;
+  open(op: Operation): Iterator<unknown>;
   /** Puts results, in order, into the shape of the argument. */
   shape(results: unknown[]): unknown;
 }
@@ -45,10 +45,10 @@ export function readWorks(works: unknown): WorkList {
   if (bad >= 0) checkWork(`works[${keys ? quote(keys[bad]) : bad}]`, inputs[bad]);
   return {
     inputs,
-    open(job) {
+    open(op) {
       let left = inputs.length;
       return {
-        next: () => (left-- > 0 ? { value: job.take() } : { done: true, value: undefined }),
+        next: () => (left-- > 0 ? { value: op.take() } : { done: true, value: undefined }),
       };
     },
     shape: (results) =>

@@ -1,7 +1,7 @@
-import { TaskSignal } from '../kernel/signal-pool.js';
+import { TaskSignal } from '../support/task-signal.js';
 import { noop } from '../support/observe.js';
 import { Future } from './future.js';
-import { Job } from '../kernel/job.js';
+import { createOperation, failure, type Operation } from '../kernel/index.js';
 import { checkOptions, type Options } from './types.js';
 
 /** A Future, and the means to settle it from outside. */
@@ -25,26 +25,31 @@ export interface Deferred<T> {
  */
 export function deferred<T = void>(options?: Options): Deferred<T> {
   checkOptions(options);
-  const { controller, signal } = new TaskSignal();
-  const job = new Job(noop, options);
-  job.onHalt = () => job.cancelled && controller.abort(job.reason);
-  if (options?.signal) job.start();
+  const producer = new TaskSignal();
+  const op = createOperation(noop, options);
+  op.onHalt(() => op.outcome?.cancelled && producer.abort(op.haltReason()));
+  if (options?.signal) op.start();
 
   let decided = false;
   return {
-    future: new Future(job),
-    signal,
+    future: new Future(op),
+    signal: producer.signal,
     resolve(value) {
       if (decided) return;
       decided = true;
-      // Promises/A+ lets `then` be read only once, so this does not read it.
-      if ('then' in Object(value)) job.follow(value);
-      else job.resolve(value);
+      resolveOrFollow(op, value);
     },
     reject(error) {
-      if (decided) return job.suppress(error);
+      if (decided) return op.drop(failure(error));
       decided = true;
-      job.reject(error);
+      op.reject(error);
     },
   };
+}
+
+/** @internal Halts at once with a plain value, so that no cancel can come between. */
+export function resolveOrFollow(op: Operation, value: unknown): void {
+  // Promises/A+ lets `then` be read only once, so this does not read it.
+  if ('then' in Object(value)) op.follow(value);
+  else op.resolve(value);
 }

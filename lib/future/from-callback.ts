@@ -1,12 +1,13 @@
-import { execute } from 'abort-controller-x';
+import { failure } from '../kernel/index.js';
 import { checkFunction } from '../support/check.js';
+import { resolveOrFollow } from './deferred.js';
 import { operation, type Future } from './future.js';
 import { checkOptions, type Options } from './types.js';
 
 /**
  * Wraps a callback API. `register` is called when the Future starts; the first `resolve` or `reject`
  * settles it. On cancellation the function that `register` returned, if any, is called and awaited,
- * and the Future rejects with the reason.
+ * and the Future rejects with the reason. Its failure goes to `onSuppressed`, or else to the console.
  *
  * @example
  * const position = fromCallback<GeolocationPosition>((resolve, reject) => {
@@ -23,33 +24,25 @@ export function fromCallback<T = void>(
 ): Future<T> {
   checkFunction('register', register);
   checkOptions(options);
-  return operation(options, undefined, (job) => {
-    // The value travels in a box: a promise or Future inside it is for the job to follow.
-    const task = (signal: AbortSignal): Promise<[unknown]> =>
-      execute(signal, (resolve, reject) => {
-        let decided = false;
-        const onCancel = register(
-          (value) => {
-            decided = true;
-            resolve([value]);
-          },
-          (error) => {
-            if (job.halted) return job.reject(error);
-            if (decided) return job.suppress(error);
-            decided = true;
-            reject(error);
-          },
-        );
-        const stop = async (): Promise<void> => {
-          if (typeof onCancel === 'function') await onCancel(signal.reason);
-        };
-        // `execute` starts to listen after `register`, and so misses a cancel from inside it.
-        if (signal.aborted) {
-          if (!decided) job.waitFor(stop());
-          reject(signal.reason);
-        }
-        return stop;
-      });
-    job.call(task, { value: (box) => job.follow((box as [unknown])[0]) });
+  return operation(options, undefined, (op) => {
+    const cleanups = op.cleanups();
+    let decided = false;
+    const onCancel = register(
+      (value) => {
+        if (decided) return;
+        decided = true;
+        resolveOrFollow(op, value);
+      },
+      (error) => {
+        if (decided && !op.outcome?.cancelled) return op.drop(failure(error));
+        decided = true;
+        op.reject(error);
+      },
+    );
+    // The call is over already if it was answered from inside `register`.
+    if (typeof onCancel !== 'function' || (op.halted && decided)) return;
+    op.onHalt(() => {
+      if (op.outcome?.cancelled) cleanups.close(() => onCancel(op.haltReason()));
+    });
   });
 }

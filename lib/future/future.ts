@@ -1,7 +1,16 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 import { checkFunction } from '../support/check.js';
-import { Job, JOB, jobOf } from '../kernel/job.js';
-import { Step } from './steps.js';
+import {
+  createOperation,
+  FORWARD,
+  OPERATION,
+  operationOf,
+  type Body,
+  type Operation,
+  type Outcome,
+  type Receiver,
+} from '../kernel/index.js';
+import { andThen, ensure, orElse, tap } from './steps.js';
 import {
   checkOptions,
   checkWork,
@@ -14,6 +23,7 @@ import {
 // The fallback is the symbol that compilers use for `await using` where the runtime has none.
 const ASYNC_DISPOSE: typeof Symbol.asyncDispose =
   Symbol.asyncDispose ?? Symbol.for('Symbol.asyncDispose');
+const INSPECT: unique symbol = Symbol.for('nodejs.util.inspect.custom');
 
 /**
  * One run of some work. It does nothing until it is awaited or started, and runs at most once.
@@ -27,18 +37,18 @@ const ASYNC_DISPOSE: typeof Symbol.asyncDispose =
  */
 export class Future<out T> implements Promise<T>, AsyncDisposable {
   /** @internal */
-  readonly [JOB]: Job;
+  readonly [OPERATION]: Operation;
 
   /** @internal */
-  constructor(job: Job) {
-    if (!(job instanceof Job))
+  constructor(op: Operation) {
+    if (typeof op?.await !== 'function')
       throw new TypeError('Future has no public constructor: call future(work)');
-    this[JOB] = job;
+    this[OPERATION] = op;
   }
 
   /** Also recognises a Future of the other build, ESM or CommonJS. */
   static [Symbol.hasInstance](value: unknown): boolean {
-    return jobOf(value) !== undefined;
+    return operationOf(value) !== undefined;
   }
 
   get [Symbol.toStringTag](): string {
@@ -46,12 +56,20 @@ export class Future<out T> implements Promise<T>, AsyncDisposable {
   }
 
   get state(): FutureState {
-    return this[JOB].state;
+    const { outcome, done, idle } = this[OPERATION];
+    if (outcome?.cancelled) return 'cancelled';
+    if (done) return outcome?.ok ? 'fulfilled' : 'rejected';
+    return idle ? 'idle' : 'running';
+  }
+
+  /** @internal What `console.log` prints. */
+  [INSPECT](): string {
+    return `Future { ${this.state} }`;
   }
 
   /** Starts the work, if it is idle. A failure that nobody awaits is an unhandled rejection. */
   start(): this {
-    this[JOB].start();
+    this[OPERATION].start();
     return this;
   }
 
@@ -60,7 +78,7 @@ export class Future<out T> implements Promise<T>, AsyncDisposable {
    * an `AbortError`, once they have stopped. Does nothing the second time, or after the end.
    */
   cancel(reason?: unknown): void {
-    this[JOB].cancel(reason);
+    this[OPERATION].cancel(reason);
   }
 
   /** Starts the Future and returns a native promise, which cannot be cancelled. See `andThen`. */
@@ -68,7 +86,7 @@ export class Future<out T> implements Promise<T>, AsyncDisposable {
     onFulfilled?: ((value: T) => A | PromiseLike<A>) | null,
     onRejected?: ((error: unknown) => B | PromiseLike<B>) | null,
   ): Promise<A | B> {
-    return (this[JOB].await() as Promise<T>).then(onFulfilled, onRejected);
+    return (this[OPERATION].await() as Promise<T>).then(onFulfilled, onRejected);
   }
 
   /** Starts the Future and returns a native promise. Sees cancellations too, unlike `orElse`. */
@@ -90,7 +108,7 @@ export class Future<out T> implements Promise<T>, AsyncDisposable {
    */
   andThen<U>(next: (value: T, signal: AbortSignal) => U, options?: Options): Future<Awaited<U>> {
     checkFunction('next', next);
-    return new Future(new Step(this, 'andThen', next, options));
+    return new Future(andThen(this, next, options));
   }
 
   /**
@@ -104,7 +122,7 @@ export class Future<out T> implements Promise<T>, AsyncDisposable {
     options?: Options,
   ): Future<T | Awaited<U>> {
     checkFunction('recover', recover);
-    return new Future(new Step(this, 'orElse', recover, options));
+    return new Future(orElse(this, recover, options));
   }
 
   /**
@@ -115,7 +133,7 @@ export class Future<out T> implements Promise<T>, AsyncDisposable {
    */
   tap(effect: (value: T, signal: AbortSignal) => unknown, options?: Options): Future<T> {
     checkFunction('effect', effect);
-    return new Future(new Step(this, 'tap', effect, options));
+    return new Future(tap(this, effect, options));
   }
 
   /**
@@ -127,7 +145,7 @@ export class Future<out T> implements Promise<T>, AsyncDisposable {
    */
   ensure(cleanup: () => unknown, options?: Options): Future<T> {
     checkFunction('cleanup', cleanup);
-    return new Future(new Step(this, 'ensure', cleanup, options));
+    return new Future(ensure(this, cleanup, options));
   }
 
   /**
@@ -140,35 +158,44 @@ export class Future<out T> implements Promise<T>, AsyncDisposable {
    */
   settled(options?: Options): Future<Settled<T>> {
     checkOptions(options);
-    return operation(options, [this], (job) =>
-      job.follow(job.take(), {
-        value: (value) => job.resolve({ status: 'fulfilled', value }),
-        error: (reason) =>
-          job.halted ? job.reject(reason) : job.resolve({ status: 'rejected', reason }),
+    return operation(options, [this], (op) =>
+      op.follow(op.take(), {
+        value: (value) => op.resolve({ status: 'fulfilled', value }),
+        failure: (outcome) =>
+          op.halted
+            ? op.finish(outcome)
+            : op.resolve({ status: 'rejected', reason: outcome.result }),
       }),
     );
   }
 
   /** For `await using`: cancels and waits. Throws only if a cleanup then fails. */
   async [ASYNC_DISPOSE](): Promise<void> {
-    const job = this[JOB];
-    if (job.done) return;
-    job.cancel();
+    const op = this[OPERATION];
+    if (op.done) return;
+    op.cancel();
     try {
-      await job.await();
+      await op.await();
     } catch (error) {
-      if (job.cleanupErrors) throw error;
+      if (op.cleanupFailed) throw error;
+      op.discard(op.outcome as Outcome, error);
     }
   }
 }
 
-/** @internal A Future with the given inputs and body. The caller vouches for `T`. */
+/** @internal A Future of a new operation; see `createOperation`. The caller vouches for `T`. */
 export function operation<T>(
   options: Options | undefined,
   inputs: readonly unknown[] | undefined,
-  body: (job: Job) => void,
+  body: Body,
+  leftover?: Receiver,
 ): Future<T> {
-  return new Future(new Job(body, options, inputs));
+  return new Future(createOperation(body, options, inputs, leftover));
+}
+
+/** @internal The same for a wrapper: an operation whose value is that of `work`, its one input. */
+export function wrapper<T>(options: Options | undefined, work: unknown, body: Body): Future<T> {
+  return operation(options, [work], body, FORWARD);
 }
 
 /**
@@ -182,15 +209,15 @@ export function operation<T>(
 export function future<T>(work: Work<T>, options?: Options): Future<T> {
   checkWork('work', work);
   checkOptions(options);
-  return operation(options, [work], runInput);
+  return wrapper(options, work, runInput);
 }
 
 /** @internal */
-export function runInput(job: Job): void {
-  job.run(job.take());
+export function runInput(op: Operation): void {
+  op.run(op.take());
 }
 
 /** @internal Gives a task a signal of its own, so that it can be cancelled without its siblings. */
 export function isolate(work: unknown): unknown {
-  return typeof work === 'function' ? operation(undefined, [work], runInput) : work;
+  return typeof work === 'function' ? wrapper(undefined, work, runInput) : work;
 }

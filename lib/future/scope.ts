@@ -1,7 +1,6 @@
 import { checkBoolean, checkFunction } from '../support/check.js';
-import { unwind } from '../kernel/cleanups.js';
+import { OPERATION, type Operation, type Outcome, type Receiver } from '../kernel/index.js';
 import { future, operation, type Future } from './future.js';
-import { JOB, type Job } from '../kernel/job.js';
 import { checkOptions, checkWork, type Options, type Work } from './types.js';
 
 export interface SpawnOptions extends Options {
@@ -47,52 +46,63 @@ export function scope<T>(
 ): Future<T> {
   checkFunction('body', body);
   checkOptions(options);
-  return operation(options, undefined, (job) => runScope(job, body));
+  return operation(options, undefined, (op) => runScope(op, body));
 }
 
-function runScope(job: Job, body: (signal: AbortSignal, scope: Scope) => unknown): void {
-  const cleanups: (() => unknown)[] = [];
-  let unwound = false;
-  /** The body and the children that are not in the background. */
-  let foreground = 1;
-  let result: unknown;
+function runScope(op: Operation, body: (signal: AbortSignal, scope: Scope) => unknown): void {
+  const cleanups = op.cleanups();
+  /** The children that are not in the background. */
+  let foreground = 0;
+  /** The body's value, while it waits for them. */
+  let waiting: Outcome | undefined;
 
-  job.onHalt = () => job.ok || job.abortSignals();
-  job.cleanup = () => unwind(cleanups, () => (unwound = true));
+  op.onHalt(() => {
+    if (!op.outcome?.ok) op.abortSignals(op.haltReason());
+    if (waiting) op.drop(waiting);
+  });
 
-  function leaveForeground(): void {
-    if (--foreground === 0) job.resolve(result);
+  function finishIfIdle(): void {
+    const outcome = waiting;
+    if (!outcome || foreground > 0) return;
+    waiting = undefined;
+    op.finish(outcome);
   }
 
+  /** With `lastResort`, the scope takes the child's failure only if nobody else wants it. */
   function own<T>(
     child: Future<T>,
     background: boolean | undefined,
-    fails: (child: Job) => boolean,
+    lastResort: boolean,
   ): Future<T> {
-    if (job.halted) {
-      child.cancel(job.whyHalted());
+    if (op.halted) {
+      child.cancel(op.haltReason());
       return child;
     }
     if (!background) foreground++;
-    const ended = (): unknown => background || job.halted || leaveForeground();
-    const error = (reason: unknown): void => {
-      if (!child[JOB].cancelled && fails(child[JOB])) job.reject(reason);
+    function ended(): void {
+      if (background || op.halted) return;
+      foreground--;
+      finishIfIdle();
+    }
+    function failure(outcome: Outcome): void {
+      const { wanted } = child[OPERATION];
+      if (outcome.cancelled) {
+        if (!wanted) op.discard(outcome, outcome.result);
+      } else if (!lastResort || !wanted) op.finish(outcome);
       ended();
-    };
-    job.follow(child, { value: ended, error }, 0, true);
+    }
+    op.own(child[OPERATION], { value: ended, failure });
     return child;
   }
 
   const defer: Scope['defer'] = (cleanup) => {
     checkFunction('cleanup', cleanup);
-    // Work that outlived its grace may still acquire something. It is released at once.
-    if (unwound) job.waitFor(new Promise((resolve) => resolve(cleanup())));
-    else cleanups.push(cleanup);
+    cleanups.defer(cleanup);
   };
 
   const spawn: Scope['spawn'] = (work, options) => {
     checkOptions(options, { background: checkBoolean });
-    return own(future(work, options), options?.background, () => true);
+    return own(future(work, options), options?.background, false);
   };
 
   const use: Scope['use'] = <T>(
@@ -103,25 +113,24 @@ function runScope(job: Job, body: (signal: AbortSignal, scope: Scope) => unknown
     checkWork('acquire', acquire);
     checkFunction('release', release);
     checkOptions(options);
-    const keep = (resource: unknown): void => defer(() => release(resource as T));
-    const child = operation<T>(options, [acquire], (acquiring) => {
-      acquiring.onLate = keep;
-      acquiring.run(acquiring.take(), {
-        forwards: true,
-        value(resource) {
-          keep(resource);
-          acquiring.onLate = undefined;
-          acquiring.resolve(resource);
-        },
-      });
-    });
-    return own(child, false, ({ wanted }) => !wanted);
+    const keep = (resource: unknown): void => cleanups.defer(() => release(resource as T));
+    const receiver: Receiver = {
+      candidate(outcome, _, acquiring) {
+        keep(outcome.result);
+        acquiring.finish(outcome);
+      },
+      droppedValue: keep,
+    };
+    const run = (acquiring: Operation): void => acquiring.run(acquiring.take(), receiver);
+    return own(operation<T>(options, [acquire], run, receiver), false, true);
   };
 
-  job.call((signal) => body(signal, { spawn, defer, use }), {
-    value(value) {
-      result = value;
-      leaveForeground();
+  op.call((signal) => body(signal, { spawn, defer, use }), {
+    candidate(outcome) {
+      // Children that were cut short leave the value incomplete.
+      if (op.halted && foreground > 0) return op.drop(outcome);
+      waiting = outcome;
+      finishIfIdle();
     },
   });
 }

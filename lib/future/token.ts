@@ -1,8 +1,9 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 import { checkFields, checkFunction, checkSignal, checkTime } from '../support/check.js';
+import { callSite } from '../support/call-site.js';
 import { abortError, timedOut } from '../support/errors.js';
 import { observe, type ErrorSink } from '../support/observe.js';
-import { TaskSignal } from '../kernel/signal-pool.js';
+import { TaskSignal } from '../support/task-signal.js';
 import { onAbort } from '../support/on-abort.js';
 import { setTimer } from '../support/time.js';
 
@@ -61,11 +62,16 @@ function createToken(
 ): CancelToken {
   checkFields(options, { signal: checkSignals, timeout: checkTime, onSuppressed: checkFunction });
   const { timeout, onSuppressed = parentSink } = options;
-  const { controller, signal } = new TaskSignal();
+  const controller = new TaskSignal();
+  const { signal } = controller;
+  // Kept here, because not every runtime's signal has a reason.
+  let reason: unknown;
   const unlinks: (() => void)[] = [];
 
   const dispose = (): void => unlinks.splice(0).forEach((unlink) => unlink());
-  const cancel = (reason: unknown = abortError()): void => {
+  const cancel = (why: unknown = abortError()): void => {
+    if (signal.aborted) return;
+    reason = why;
     dispose();
     controller.abort(reason);
   };
@@ -75,7 +81,10 @@ function createToken(
   if (aborted) cancel(aborted.reason);
   else {
     for (const each of parents) unlinks.push(onAbort(each, cancel));
-    if (timeout !== undefined) unlinks.push(setTimer(() => cancel(timedOut(timeout)), timeout));
+    if (timeout !== undefined) {
+      const site = callSite();
+      unlinks.push(setTimer(() => cancel(timedOut(timeout, site)), timeout));
+    }
   }
 
   return {
@@ -84,18 +93,20 @@ function createToken(
       return signal.aborted;
     },
     get reason() {
-      return signal.reason as unknown;
+      return reason;
     },
     cancel,
     child: (childOptions) => createToken(childOptions, signal, onSuppressed),
     onCancel(listener) {
       checkFunction('listener', listener);
-      const call = (): void => observe(() => listener(signal.reason), onSuppressed);
+      const call = (): void => observe(() => listener(reason), onSuppressed);
       if (!signal.aborted) return onAbort(signal, call);
       call();
       return () => {};
     },
-    throwIfCancelled: () => signal.throwIfAborted(),
+    throwIfCancelled() {
+      if (signal.aborted) throw reason;
+    },
     dispose,
     [DISPOSE]: dispose,
   };

@@ -1,4 +1,4 @@
-import type { RetryPolicy } from '../combinators/retry.js';
+import type { RetryPolicy } from '../combinators/retry-policy.js';
 import type { Options } from '../future/types.js';
 import type { Checkpoint } from './checkpoint/records.js';
 import type { OutputOf, Schema } from './shape/schema.js';

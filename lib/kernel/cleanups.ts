@@ -1,16 +1,53 @@
-/**
- * Runs the cleanups on a stack, last in, first out, and gives their errors. `onEmpty` is called the
- * moment that a cleanup pushed on the stack would no longer run.
- */
-export async function unwind(stack: (() => unknown)[], onEmpty?: () => void): Promise<unknown[]> {
-  const failures: unknown[] = [];
-  for (let cleanup = stack.pop(); cleanup; cleanup = stack.pop()) {
-    try {
-      await cleanup();
-    } catch (error) {
-      failures.push(error);
-    }
+import { captureContext } from '../support/node.js';
+import type { Operation } from './operation.js';
+import { failure } from './outcome.js';
+import { seam } from './seam.js';
+
+type Cleanup = () => unknown;
+
+/** The cleanups of one operation. Each runs once, in the owner's async context, and is heard if it fails. */
+export class Cleanups {
+  /** Nothing once it has been unwound. */
+  private stack: Cleanup[] | undefined = [];
+  private readonly inOwnContext = captureContext();
+
+  constructor(private readonly op: Operation) {}
+
+  /**
+   * Runs `cleanup` when the operation is done waiting, last in, first out; its failure rejects the
+   * operation. If that moment is past, as for work that outlived its grace, this is `runNow`.
+   */
+  defer(cleanup: Cleanup): void {
+    if (this.stack) this.stack.push(cleanup);
+    else this.runNow(cleanup);
   }
-  onEmpty?.();
-  return failures;
+
+  /** Runs `cleanup` and waits for it. Its failure is reported, and changes no outcome. */
+  runNow(cleanup: Cleanup): void {
+    this.op.waitFor(this.run(cleanup).catch((error) => this.op.report(error)));
+  }
+
+  /** `runNow` for what stops a producer, which may well answer with an echo of the cancellation. */
+  close(stop: Cleanup, wait = true): void {
+    const { op } = this;
+    const closing = this.run(stop).catch((error) => op.isEcho(failure(error)) || op.report(error));
+    if (wait) op.waitFor(closing);
+  }
+
+  /** @internal Runs what was deferred, then calls `done` with the errors: at once if nothing was. */
+  async unwind(done: (errors: unknown[]) => void): Promise<void> {
+    const errors: unknown[] = [];
+    for (let cleanup; (cleanup = this.stack?.pop());)
+      await this.run(cleanup).catch((error) => errors.push(error));
+    this.stack = undefined;
+    done(errors);
+  }
+
+  private async run(cleanup: Cleanup): Promise<void> {
+    const tool = seam();
+    // The `await` is inside the context, since it is what starts a Future that the cleanup returns.
+    await this.inOwnContext(
+      async () => await (tool ? tool.runCleanup(this.op, cleanup) : cleanup()),
+    );
+  }
 }

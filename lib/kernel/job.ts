@@ -1,112 +1,126 @@
-// The kernel. A Job is the inside of a Future, and the only place that starts, cancels and waits.
-// Everything else is a `body` that runs children and calls `resolve` or `reject`.
+// A Job is the inside of a Future, and the only thing that starts, cancels and waits. What its
+// methods promise is written in operation.ts.
 //
-// Starts and cancellations go down synchronously. Outcomes come up in a microtask (but see
-// `Receiver.direct`), so they never recurse or re-enter a body, and each parent goes on in its own
-// async context.
+//   idle → running → stopping → cleaning → done
+//
+// Starts and cancellations go down synchronously. Outcomes come up in a microtask, so they never
+// re-enter a body, and each parent goes on in its own async context. State changes before user
+// code runs, because an abort listener can call back at once.
+import { isPromise } from '../support/check.js';
 import { abortError, isAbortError } from '../support/errors.js';
-import { noop, observe, type ErrorSink } from '../support/observe.js';
-import { SignalPool, type TaskSignal } from './signal-pool.js';
-import { onAbort } from '../support/on-abort.js';
 import { nest, nestAfresh } from '../support/nest.js';
+import { noop } from '../support/observe.js';
+import { onAbort } from '../support/on-abort.js';
+import {
+  eachMember,
+  onlyMember,
+  withMember,
+  withoutMember,
+  type SmallSet,
+} from '../support/small-set.js';
 import { setTimer } from '../support/time.js';
-import { eachMember, withMember, withoutMember, type SmallSet } from '../support/small-set.js';
-import { lendHooks, type Link, type Receiver } from './link.js';
-import type { FutureState, Options, Task } from '../future/types.js';
-
-/** Where a Future keeps its Job. Both builds share it; change the number with Job's members. */
-export const JOB: unique symbol = Symbol.for('taskloom.job.1');
-
-export function jobOf(value: unknown): Job | undefined {
-  return (value as { [JOB]?: Job } | undefined)?.[JOB];
-}
+import { Cleanups } from './cleanups.js';
+import type { Link } from './link.js';
+import { OPERATION, type Body, type Operation, type Receiver, type Settings } from './operation.js';
+import {
+  failure,
+  hasFailedCleanup,
+  makeOutcome,
+  markUnclean,
+  success,
+  type Outcome,
+} from './outcome.js';
+import { Rare } from './rare.js';
+import { forgetRoutes, routeOf, type Route } from './route.js';
+import { seam } from './seam.js';
+import { SignalPool, type SharedSignal } from './signal-pool.js';
+import { reportWhenAbandoned } from './unheard.js';
 
 const IDLE = 0;
 const RUNNING = 1;
-/** The outcome is known; children are stopping. */
+/** The outcome is known, and children are stopping. */
 const STOPPING = 2;
 const CLEANING = 3;
 const DONE = 4;
 
-const FORWARD: Receiver = {};
-const DISCARD: Receiver = { value: noop };
+// Flags.
+const STARTED = 1;
+const STEP = 2;
+const ANSWERS_AT_ONCE = 4;
+const SHARED = 8;
+/** A consumer has the outcome, or is sure to get it. */
+const HEARD = 16;
+/** A step that is added now takes over the job's `signal` and `onSuppressed`. */
+const COVERS_STEPS = 32;
+
+/** The child's outcome is the operation's own. */
+export const FORWARD: Receiver<unknown> = {};
+/** The child's failure is the operation's own, and its value is of no use. */
+export const IGNORE: Receiver<unknown> = { value: noop };
 const NO_INPUTS: readonly unknown[] = [];
 
-export class Job {
+export class Job implements Operation {
   private phase = IDLE;
-  private started = false;
-  cancelled = false;
-  ok = false;
-  /** The value or the error, once halted. */
-  result: unknown;
-  /** What the children are cancelled with. See `whyHalted`. */
-  reason: unknown;
-  /** The failures of its cleanups, and of those of children that it answers for. */
-  cleanupErrors: unknown[] | undefined;
+  private flags = COVERS_STEPS;
+  outcome: Outcome | undefined;
 
-  /** Running parents, plus one for each `await`. */
+  /**
+   * One for each `await`, which never leaves, and one for each running parent: from its start if
+   * this is one of its inputs, or else from the link. A parent takes its one back when it halts
+   * before hearing the outcome. The job is cancelled when that brings the count to zero.
+   */
   private consumers = 0;
-  /** Parents that have not started. */
+  /**
+   * One for each time it is an input of a job that has not started. These keep an idle job from
+   * being cancelled, and a failure from being unhandled. They do not keep a job running.
+   */
   private idleParents = 0;
-  parents: SmallSet<Link>;
-  children: SmallSet<Link>;
-  /** How many things must stop before the job may end. */
+  /**
+   * One for each running task, linked child and `waitFor`, and one while the body runs or the
+   * children are being told to stop. Each is taken back by `release`. Halted and at zero, all work has stopped.
+   */
   private pending = 0;
-  /** How many of `inputs` the body has taken. */
+  /** The inputs from this index on still count the job as a parent, and have no link yet. */
   private taken = 0;
 
-  private lender: SignalPool | undefined;
+  parents: SmallSet<Link>;
+  children: SmallSet<Link>;
+  route: Route | undefined;
+  private signals: SignalPool | undefined;
+  private haltHook: (() => void) | undefined;
+  private stoppedHook: (() => void) | undefined;
+  private waiter: Waiter | undefined;
+  rare: Rare | undefined;
 
-  private promise: Promise<unknown> | undefined;
-  private resolvePromise: ((value: unknown) => void) | undefined;
-  private rejectPromise: ((error: unknown) => void) | undefined;
-  /** Removes the job's listener and timers. */
-  private unhook: (() => void) | undefined;
-
-  signal: AbortSignal | undefined;
-  private grace: number | undefined;
-  onSuppressed: ErrorSink | undefined;
-  /** A race does not wait for its losers, unless `grace` says so. */
-  races = false;
-  /** Stops what is not a child, such as a timer. Called once, however the job halts. */
-  onHalt: ((job: Job) => void) | undefined;
-  /** Called once all that the job started has stopped, which may be after its grace. */
-  onStopped: (() => void) | undefined;
-  /** Receives a value that came too late. Children that give the job's own value inherit it. */
-  onLate: ((value: unknown) => void) | undefined;
-  /** Runs after the children have stopped, and gives the errors of the cleanups that failed. */
-  cleanup: (() => Promise<unknown[]> | undefined) | undefined;
-
-  /** `inputs` are children from now on, even before the body `take`s them. */
   constructor(
-    private body: ((job: Job) => void) | undefined,
-    options?: Options,
-    private inputs: readonly unknown[] = NO_INPUTS,
+    private body: Body<never> | undefined,
+    private data: unknown,
+    settings: Settings | undefined,
+    private inputs: readonly unknown[],
+    private leftover: Receiver<unknown>,
   ) {
-    this.signal = options?.signal;
-    this.grace = options?.grace;
-    this.onSuppressed = options?.onSuppressed;
+    if (settings?.signal || settings?.onSuppressed || settings?.grace !== undefined) {
+      const rare = this.more();
+      rare.signal = settings.signal;
+      rare.grace = settings.grace;
+      rare.onSuppressed = settings.onSuppressed;
+    }
     for (const input of inputs) {
       const child = jobOf(input);
-      if (child) {
-        child.idleParents++;
-        child.markHandled();
-      } else if (isPromise(input)) input.catch(noop);
+      if (child) child.gainIdleParent();
+      else if (isPromise(input)) input.catch(noop);
     }
+    seam()?.made(this);
   }
 
-  get state(): FutureState {
-    if (this.cancelled) return 'cancelled';
-    if (this.phase === DONE) return this.ok ? 'fulfilled' : 'rejected';
-    return this.phase === IDLE ? 'idle' : 'running';
+  get idle(): boolean {
+    return this.phase === IDLE;
   }
 
-  /** The outcome is known, and nothing more will start. */
   get halted(): boolean {
     return this.phase > RUNNING;
   }
 
-  /** The job no longer waits for its children. */
   get doneWaiting(): boolean {
     return this.phase > STOPPING;
   }
@@ -115,44 +129,44 @@ export class Job {
     return this.phase === DONE;
   }
 
-  /** Whether anyone will hear of the outcome, an owner aside. */
   get wanted(): boolean {
     return this.consumers + this.idleParents > 0;
   }
 
-  // What a Future does.
+  get cleanupFailed(): boolean {
+    return this.rare?.cleanupErrors !== undefined;
+  }
+
+  // From outside.
 
   start(): void {
     if (this.phase === IDLE) nestAfresh(Job.begin, this);
   }
 
-  /** Starts the job for a consumer that never leaves. */
   await(): Promise<unknown> {
+    seam()?.awaited(this);
     this.consumers++;
-    const promise = this.toPromise();
+    this.markHeard();
+    if (this.phase === DONE) this.keepSignalsOpen();
+    const { promise } = this.toWaiter();
     this.start();
     return promise;
   }
 
   cancel(reason?: unknown): void {
-    if (this.cancelled || this.phase === DONE) return;
-    if (reason === undefined) reason = abortError();
-    this.cancelled = true;
-    if (!this.halted) {
-      this.reason = reason;
-      return this.halt(false, reason, false);
-    }
+    const overtaken = this.outcome;
+    if (overtaken?.cancelled || this.phase === DONE) return;
+    const outcome = makeOutcome(false, reason === undefined ? abortError() : reason, true);
+    if (!overtaken) return this.halt(outcome);
     // The job was only waiting to end. The cancellation takes the place of its outcome.
-    const { ok, result } = this;
-    this.ok = false;
-    this.result = reason;
-    if (ok) this.onLate?.(result);
-    else if (result !== reason) this.suppress(result);
+    this.outcome = outcome;
+    this.abortSignals(outcome.result);
+    if (overtaken.ok) this.finish(overtaken);
+    else if (overtaken.result !== reason) this.drop(overtaken);
   }
 
-  // What a body does. Once the job has halted, none of these starts anything.
+  // Children.
 
-  /** The next of the inputs, which the body must run at once. */
   take(): unknown {
     const input = this.inputs[this.taken++];
     const child = jobOf(input);
@@ -160,149 +174,179 @@ export class Job {
     return input;
   }
 
-  /** Runs a task, a Future or a promise as a child. */
-  run(work: unknown, receiver = FORWARD, tag = 0): void {
-    if (typeof work === 'function') this.call(work as Task<unknown>, receiver, tag);
+  run(work: unknown, receiver?: Receiver<unknown>, tag?: unknown): void {
+    if (typeof work === 'function') this.call(work as () => unknown, receiver, tag);
     else this.follow(work, receiver, tag);
   }
 
-  /** Calls a task with a signal, and waits for it. A Future that it returns is a child. */
-  call(task: Task<unknown>, receiver = FORWARD, tag = 0): void {
+  call(task: (signal: AbortSignal) => unknown, receiver = FORWARD, tag?: unknown): void {
     if (this.phase > RUNNING) return;
-    const lease = (this.lender ??= new SignalPool()).lend();
+    const lent = (this.signals ??= new SignalPool()).lend();
+    const tool = seam();
     this.pending++;
     let result: unknown;
     try {
-      result = task(lease.signal);
+      result = tool ? tool.callTask(this, task, lent.signal) : task(lent.signal);
     } catch (error) {
       result = Promise.reject(error);
     }
     const child = jobOf(result);
-    if (child) return this.link(child, receiver, tag, lease, false);
+    if (child) return this.link(child, receiver, tag, lent, false);
     Promise.resolve(result).then(
-      (value) => this.arrive(lease, receiver, tag, true, value, false),
-      (error) => this.arrive(lease, receiver, tag, false, error, false),
+      (value) => this.arrive(lent, receiver, tag, success(value)),
+      (error) => this.arrive(lent, receiver, tag, failure(error)),
     );
   }
 
-  /** Follows a Future, which is a child, or a promise or value, which is not waited for. */
-  follow(source: unknown, receiver = FORWARD, tag = 0, owns = false): void {
+  follow(source: unknown, receiver = FORWARD, tag?: unknown): void {
     const child = jobOf(source);
     if (child) {
       this.pending++;
-      return this.link(child, receiver, tag, undefined, owns);
+      return this.link(child, receiver, tag, undefined, false);
     }
     Promise.resolve(source).then(
-      (value) => this.deliver(receiver, tag, true, value, false),
-      (error) => this.deliver(receiver, tag, false, error, false),
+      (value) => this.deliver(receiver, tag, success(value)),
+      (error) => this.deliver(receiver, tag, failure(error)),
     );
   }
 
-  /** Keeps a halting job from ending before `promise` does. */
+  own(child: Operation, receiver: Receiver): void {
+    this.pending++;
+    this.link(child as Job, receiver, undefined, undefined, true);
+  }
+
   waitFor(promise: unknown): void {
     this.pending++;
     Promise.resolve(promise).then(
-      () => this.arrive(undefined, DISCARD, 0, true, undefined, false),
-      (error) => this.arrive(undefined, DISCARD, 0, false, error, false),
+      () => this.release(),
+      (error) => this.arrive(undefined, FORWARD, undefined, failure(error)),
     );
   }
 
+  // Outcomes.
+
+  finish(outcome: Outcome, reason?: unknown): void {
+    if (!this.outcome) {
+      if (reason !== undefined) this.more().reason = reason;
+      if (this.flags & ANSWERS_AT_ONCE) this.more().grace ??= 0;
+      return this.halt(outcome);
+    }
+    outcome.signals?.abort(this.haltReason());
+    if (outcome.ok) {
+      if (this.outcome.cancelled && this.phase < DONE && !this.rare?.late) {
+        this.more().late = outcome;
+      } else this.drop(outcome);
+    } else if (!this.isEcho(outcome)) this.drop(outcome);
+  }
+
   resolve(value: unknown): void {
-    if (this.phase > RUNNING) this.onLate?.(value);
-    else this.halt(true, value, true);
+    this.finish(success(value));
   }
 
-  /** `cancelled` says that the error is a child's cancellation, which the job then shares. */
-  reject(error: unknown, cancelled = false): void {
-    if (this.phase > RUNNING) {
-      if (!this.isEcho(error)) this.suppress(error);
-      return;
-    }
-    if (cancelled) {
-      this.cancelled = true;
-      this.reason = error;
-    }
-    this.halt(false, error, true);
+  reject(error: unknown): void {
+    this.finish(failure(error));
   }
 
-  /** Whether a child's error only repeats the job's own failure or cancellation. */
-  isEcho(error: unknown): boolean {
-    if (!this.ok && error === this.result) return true;
-    return this.reason !== undefined && (error === this.reason || isAbortError(error));
+  drop(outcome: Outcome, heardElsewhere = false): void {
+    if (outcome.ok) routeOf(this).value?.(outcome.result);
+    else tell(routeOf(this), outcome, !heardElsewhere && hasFailedCleanup(outcome));
   }
 
-  /**
-   * Rejects with the error of a child that, to the user, is part of the same operation, as the
-   * steps of a chain are. If that child's cleanup failed after a cancel, so has the job's.
-   */
-  rejectAs(child: Job, error: unknown, cancelled: boolean): void {
-    if (!cancelled || !child.cleanupErrors || this.done) return this.reject(error, cancelled);
-    this.answerFor(child.cleanupErrors);
-    this.reject((error as AggregateError).errors[0], true);
+  discard(outcome: Outcome, reason: unknown): void {
+    outcome.signals?.abort(reason);
+    if (hasFailedCleanup(outcome)) this.drop(outcome);
   }
 
-  private answerFor(failures: readonly unknown[]): void {
-    this.cleanupErrors = [...(this.cleanupErrors ?? []), ...failures];
+  report(error: unknown): void {
+    this.drop(makeOutcome(false, error, false, true));
   }
 
-  suppress(error: unknown): void {
-    const sink = this.onSuppressed;
-    if (sink) observe(() => sink(error));
+  isEcho(other: Outcome): boolean {
+    const { outcome } = this;
+    const reason = this.rare?.reason;
+    if (outcome?.ok === false && other.result === outcome.result) return true;
+    if (reason === undefined && !outcome?.cancelled) return false;
+    if (reason !== undefined && other.result === reason) return true;
+    // A cleanup that fails with an AbortError has still failed.
+    return isAbortError(other.result) && !hasFailedCleanup(other);
   }
 
-  /** The reason for the children. Errors are dear, so there is one, made only when needed. */
-  whyHalted(): unknown {
-    if (this.reason !== undefined) return this.reason;
-    return (this.reason = this.ok
+  /** Errors are dear, so there is one reason for all children, made only when it is needed. */
+  haltReason(): unknown {
+    const { ok, result, cancelled } = this.outcome as Outcome;
+    if (this.rare?.reason !== undefined) return this.rare.reason;
+    if (cancelled) return result;
+    return (this.more().reason = ok
       ? abortError('Cancelled: the result is no longer needed')
-      : abortError('Cancelled: other work failed', { cause: this.result }));
+      : abortError('Cancelled: other work failed', { cause: result }));
   }
 
-  /** Calls `expire` after `ms`. A job that has halted by then stops waiting, as a race does. */
+  // Signals and time.
+
+  abortSignals(reason: unknown): void {
+    this.signals?.abort(reason);
+  }
+
+  share(): void {
+    this.flags |= SHARED;
+  }
+
+  answerAtOnce(): void {
+    this.flags |= ANSWERS_AT_ONCE;
+  }
+
   deadline(ms: number, expire: () => void): void {
-    this.races = true;
-    this.hook(setTimer(() => (this.halted ? this.waitAtMost(this.grace ?? 0) : expire()), ms));
+    this.answerAtOnce();
+    this.undoAtEnd(setTimer(() => (this.halted ? this.waitAtMost(0) : expire()), ms));
   }
 
-  /** From now on, `signal` cancels the job. */
-  listen(signal: AbortSignal): void {
-    if (signal.aborted) this.cancel(signal.reason);
-    else this.hook(onAbort(signal, (reason) => this.cancel(reason)));
+  // The end.
+
+  onHalt(hook: () => void): void {
+    if (this.halted) hook();
+    else this.haltHook = both(this.haltHook, hook);
   }
 
-  /**
-   * Takes over the signal of a finished step that nobody else wants. This saves making one, and a
-   * cancel still reaches what the step left open, such as the body of a `Response`.
-   */
-  inherit(step: Job): void {
-    if (step.consumers === 1 && step.idleParents === 0) this.lender = step.lender;
+  onStopped(hook: () => void): void {
+    this.stoppedHook = both(this.stoppedHook, hook);
   }
 
-  /** Aborts the signals that the job's tasks were given. */
-  abortSignals(): void {
-    const lender = this.lender;
-    this.lender = undefined;
-    lender?.abort(this.whyHalted());
+  onDoneWaiting(hook: () => void): void {
+    const rare = this.more();
+    rare.onDoneWaiting = both(rare.onDoneWaiting, hook);
   }
 
-  // The inside.
+  cleanups(): Cleanups {
+    return (this.more().cleanups ??= new Cleanups(this));
+  }
+
+  // Going down: starts and cancels.
+
+  /** Makes this a step after `source`, so that the options at the head of a chain cover all of it. */
+  continueFrom({ flags, rare }: Job): void {
+    this.flags |= STEP;
+    if (!rare || !(flags & COVERS_STEPS)) return;
+    if (rare.onSuppressed) this.more().onSuppressed ??= rare.onSuppressed;
+    const signal = rare.signal ?? rare.headSignal;
+    if (signal) this.more().headSignal = signal;
+  }
 
   private static begin(this: void, job: Job): void {
-    if (job.phase === IDLE && job.signal) job.listen(job.signal);
     if (job.phase !== IDLE) return;
-    job.phase = RUNNING;
-    job.started = true;
-    job.holdInputs();
-    const body = job.body;
-    job.body = undefined;
-    try {
-      body?.(job);
-    } catch (error) {
-      job.reject(error);
+    if (job.rare?.signal) job.listen(job.rare.signal);
+    if (job.phase === IDLE) job.runBody();
+    // A call that ends at once, such as a hit in a cache, has its steps added just after that.
+    if (job.done && job.rare) {
+      job.flags |= COVERS_STEPS;
+      void Promise.resolve().then(() => job.stopCovering());
     }
   }
 
-  private holdInputs(): void {
+  private runBody(): void {
+    const { body, data } = this;
+    this.phase = RUNNING;
+    this.flags |= STARTED;
+    this.body = this.data = undefined;
     for (const input of this.inputs) {
       const child = jobOf(input);
       if (child) {
@@ -310,53 +354,81 @@ export class Job {
         child.consumers++;
       }
     }
+    this.pending++;
+    try {
+      body?.(this, data as never);
+    } catch (error) {
+      this.reject(error);
+    }
+    this.release();
+  }
+
+  private listen(signal: AbortSignal): void {
+    if (signal.aborted) this.cancel(signal.reason);
+    else this.undoAtEnd(onAbort(signal, (reason) => this.cancel(reason)));
   }
 
   private link(
     child: Job,
-    receiver: Receiver,
-    tag: number,
-    lease: TaskSignal | undefined,
+    receiver: Receiver<unknown>,
+    tag: unknown,
+    lent: SharedSignal | undefined,
     owns: boolean,
   ): void {
-    const link: Link = {
-      parent: this,
-      child,
-      receiver,
-      tag,
-      lease,
-      owns,
-      left: false,
-      lendsOnSuppressed: false,
-      lendsOnLate: false,
-      wake: noop,
-    };
-    if (receiver.direct) link.wake = Job.hearNow;
+    const link: Link = { parent: this, child, receiver, tag, lent, owns, left: false, wake: noop };
+    // A step that this one starts ends in this one's async context, unless it is cancelled, and
+    // then no callback runs. So it can be heard without a promise, which a long chain saves on.
+    if (receiver.stage && this.flags & child.flags & STEP && child.phase === IDLE)
+      link.wake = Job.hearNow;
     else void new Promise<Link>((resolve) => (link.wake = resolve)).then(Job.hear);
     if (!owns) child.consumers++;
-    child.markHandled();
-    if (child.phase === DONE) return wake(link);
+    if (child.phase === DONE) {
+      child.waiter?.promise.catch(noop);
+      return wake(link);
+    }
     this.children = withMember(this.children, link);
     child.parents = withMember(child.parents, link);
-    lendHooks(link);
+    forgetRoutes(child);
     if (this.phase > RUNNING) Job.leave(link);
     else if (child.phase === IDLE) nest(Job.begin, child);
   }
 
-  private static hearNow(this: void, link: Link): void {
-    nest(Job.hear, link);
+  private halt(outcome: Outcome): void {
+    if (this.phase === IDLE) {
+      // A job that never ran takes with it only the inputs that no other job waits to run.
+      this.inputs = this.inputs.filter((input) => {
+        const child = jobOf(input);
+        return !child || (--child.idleParents === 0 && ++child.consumers > 0);
+      });
+      this.body = this.data = undefined;
+    }
+    this.phase = STOPPING;
+    this.outcome = outcome;
+    this.pending++;
+    nest(Job.stop, this);
   }
 
-  private static hear(this: void, link: Link): void {
-    const { parent, child, lease, receiver, tag } = link;
-    if (!parent) return;
-    parent.children = withoutMember(parent.children, link);
-    if (parent.halted && !link.left && !link.owns) child.consumers--;
-    if (parent.halted && !child.ok && child.consumers > 0 && !child.cleanupErrors) {
-      // Another consumer has the failure, so to this parent it is a child that was let go of.
-      parent.arrive(lease, receiver, tag, false, parent.whyHalted(), false);
-    } else parent.arrive(lease, receiver, tag, child.ok, child.result, child.cancelled);
-    child.lender = undefined;
+  private static stop(this: void, job: Job): void {
+    const { haltHook } = job;
+    job.haltHook = undefined;
+    try {
+      haltHook?.();
+    } catch (error) {
+      job.report(error);
+    }
+    // Signals abort only where work has to stop, so that what an outcome holds stays readable.
+    const { signals, outcome } = job;
+    if (outcome?.cancelled || signals?.busy) signals?.abort(job.haltReason());
+    else if (!outcome?.ok && job.children) signals?.abortFinished(job.haltReason());
+    eachMember(job.children, Job.leave);
+    while (job.taken < job.inputs.length) {
+      const input = job.take();
+      if (jobOf(input) || isPromise(input)) job.follow(input, job.leftover);
+    }
+    job.inputs = NO_INPUTS;
+    job.leftover = IGNORE;
+    job.release();
+    job.waitAtMost(Infinity);
   }
 
   /** Cancels the child and waits for it, or lets go of it if others still want it. */
@@ -366,154 +438,292 @@ export class Job {
     link.left = true;
     if (!link.owns) child.consumers--;
     const wanted = child.phase === IDLE ? child.wanted : child.consumers > 0;
-    if (link.owns || !wanted || child.cancelled) {
-      lendHooks(link);
-      return child.cancel(parent.whyHalted());
-    }
+    if (link.owns || !wanted || child.outcome?.cancelled) return child.cancel(parent.haltReason());
     child.parents = withoutMember(child.parents, link);
     parent.children = withoutMember(parent.children, link);
     link.parent = undefined;
-    lendHooks(link);
+    forgetRoutes(child);
     parent.release();
   }
 
+  // Coming up: outcomes.
+
+  private static hearNow(this: void, link: Link): void {
+    nest(Job.hear, link);
+  }
+
+  /** The one way up from a child Job. It decides what this parent is told, and with which signals. */
+  private static hear(this: void, link: Link): void {
+    const { parent, child, receiver, owns } = link;
+    if (!parent) return;
+    const { halted } = parent;
+    parent.children = withoutMember(parent.children, link);
+    if (halted && !link.left && !owns) child.consumers--;
+    if (halted || !owns) child.markHeard();
+    const others = child.consumers - (halted || owns ? 0 : 1);
+
+    let outcome = child.outcome as Outcome;
+    const { late, cleanupErrors } = child.rare ?? NOTHING_RARE;
+    if (late) {
+      child.more().late = undefined;
+      if (halted) outcome = late;
+      else child.drop(late);
+    } else if (receiver.stage && outcome.cancelled && cleanupErrors && !parent.done) {
+      parent.addCleanupErrors(cleanupErrors);
+      outcome = makeOutcome(false, (outcome.result as AggregateError).errors[0], true);
+    } else if (halted && !outcome.ok && others > 0) {
+      // Another consumer has the failure, so to this parent it is a child that was let go of.
+      outcome = failure(parent.haltReason());
+    }
+
+    if (!owns && (others + child.idleParents > 0 || receiver.emits)) child.keepSignalsOpen();
+    parent.arrive(link.lent, receiver, link.tag, outcome, owns ? undefined : child.signals);
+  }
+
   private arrive(
-    lease: TaskSignal | undefined,
-    receiver: Receiver,
-    tag: number,
-    ok: boolean,
-    result: unknown,
-    cancelled: boolean,
+    lent: SharedSignal | undefined,
+    receiver: Receiver<unknown>,
+    tag: unknown,
+    outcome: Outcome,
+    signals?: SignalPool,
   ): void {
-    if (lease) this.lender?.giveBack(lease);
-    this.deliver(receiver, tag, ok, result, cancelled);
+    if (lent) this.signals?.giveBack(lent);
+    const { halted } = this;
+    // A value's signals are taken first, since the next step may use them. A failure's are taken
+    // last, so that the halt which it causes leaves the error readable.
+    if (signals && outcome.ok) this.takeSignals(signals, halted);
+    if (!halted && receiver.stage && this.rare?.headSignal && !outcome.cancelled)
+      this.listen(this.rare.headSignal);
+    this.deliver(receiver, tag, outcome, signals);
+    if (signals && !outcome.ok) this.takeSignals(signals, halted);
     this.release();
   }
 
+  private takeSignals(signals: SignalPool, tooLate: boolean): void {
+    if (tooLate || this.outcome?.cancelled) signals.abort(this.haltReason());
+    // A step goes on with the signal of the step before, which saves making one.
+    else if (this.flags & STEP && !this.signals) this.signals = signals;
+    else (this.signals ??= new SignalPool()).adopt(signals);
+  }
+
   private deliver(
-    receiver: Receiver,
-    tag: number,
-    ok: boolean,
-    result: unknown,
-    cancelled: boolean,
+    receiver: Receiver<unknown>,
+    tag: unknown,
+    outcome: Outcome,
+    signals?: SignalPool,
   ): void {
+    const { ok, result } = outcome;
     try {
-      if (ok && receiver.value) receiver.value(result, tag);
-      else if (ok) this.resolve(result);
-      else if (receiver.error) receiver.error(result, tag, cancelled);
-      else this.reject(result, cancelled);
+      if (ok && receiver.value) return receiver.value(result, tag, this);
+      const handler = ok ? receiver.candidate : receiver.failure;
+      if (handler) handler.call(receiver, signals ? { ...outcome, signals } : outcome, tag, this);
+      else this.finish(outcome);
     } catch (error) {
       this.reject(error);
     }
   }
 
-  private halt(ok: boolean, result: unknown, answers: boolean): void {
-    if (this.phase === IDLE) {
-      // A job that never ran takes with it only the inputs that no other job waits to run.
-      this.inputs = this.inputs.filter((input) => {
-        const child = jobOf(input);
-        return !child || (--child.idleParents === 0 && ++child.consumers > 0);
-      });
-      this.body = undefined;
-    }
-    this.phase = STOPPING;
-    this.ok = ok;
-    this.result = result;
-    if (this.races && answers) this.grace ??= 0;
-    this.pending++;
-    nest(Job.stop, this);
-  }
-
-  private static stop(this: void, job: Job): void {
-    try {
-      job.onHalt?.(job);
-    } catch (error) {
-      job.suppress(error);
-    }
-    job.onHalt = undefined;
-    if (job.cancelled || job.lender?.busy) job.abortSignals();
-    eachMember(job.children, Job.leave);
-    while (job.taken < job.inputs.length) {
-      const input = job.take();
-      if (jobOf(input) || isPromise(input)) job.follow(input, DISCARD);
-    }
-    job.inputs = NO_INPUTS;
-    job.release();
-    job.waitAtMost(job.grace ?? Infinity);
-  }
+  // Ending.
 
   private release(): void {
-    if (--this.pending > 0 || this.phase <= RUNNING) return;
-    const onStopped = this.onStopped;
-    this.onStopped = undefined;
-    onStopped?.();
+    // A late value goes up with the end of the job. It must not wait for work that may never stop.
+    if (--this.pending > 0) return this.dropLate();
+    if (this.phase <= RUNNING) return;
+    const { stoppedHook } = this;
+    this.stoppedHook = undefined;
+    stoppedHook?.();
     this.conclude();
   }
 
-  private waitAtMost(ms: number): void {
+  private dropLate(): void {
+    const late = this.rare?.late;
+    if (!late) return;
+    this.more().late = undefined;
+    this.drop(late);
+  }
+
+  /** Stops waiting for the children after `grace`, or without one after `fallback` milliseconds. */
+  private waitAtMost(fallback: number): void {
+    if (this.phase !== STOPPING) return;
+    const ms = this.rare?.grace ?? fallback;
     if (ms === 0) this.conclude();
-    else if (this.phase === STOPPING && ms < Infinity)
-      this.hook(setTimer(() => this.conclude(), ms));
+    else if (ms < Infinity) this.undoAtEnd(setTimer(() => this.conclude(), ms));
   }
 
   private conclude(): void {
     if (this.phase !== STOPPING) return;
     this.phase = CLEANING;
-    const cleaning = this.cleanup?.();
-    this.cleanup = undefined;
-    if (!cleaning) return this.settle();
-    void cleaning.then((failures) => {
-      if (failures.length > 0) this.answerFor(failures);
+    const { rare } = this;
+    rare?.onDoneWaiting?.();
+    if (!rare?.cleanups) return this.settle();
+    void rare.cleanups.unwind((errors) => {
+      this.addCleanupErrors(errors);
       this.settle();
     });
   }
 
+  private addCleanupErrors(errors: readonly unknown[]): void {
+    if (errors.length > 0)
+      this.more().cleanupErrors = [...(this.rare?.cleanupErrors ?? []), ...errors];
+  }
+
   private settle(): void {
-    if (this.cleanupErrors) {
-      const errors = this.ok ? this.cleanupErrors : [this.result, ...this.cleanupErrors];
-      if (this.ok) this.onLate?.(this.result);
-      this.ok = false;
-      this.result = errors.length > 1 ? new AggregateError(errors, 'A cleanup failed') : errors[0];
-    }
+    const { rare, parents } = this;
+    routeOf(this);
+    if (rare?.cleanupErrors) this.failByCleanups(rare.cleanupErrors);
+    if (rare?.late && (rare.cleanupErrors || !onlyMember(parents))) this.dropLate();
+    const outcome = this.outcome as Outcome;
     this.phase = DONE;
-    this.unhook?.();
-    (this.ok ? this.resolvePromise : this.rejectPromise)?.(this.result);
-    if (this.parents) eachMember(this.parents, wake);
-    else {
-      this.lender = undefined;
-      // Nobody hears of this failure, so let the runtime report it as it would a promise's.
-      if (!this.ok && !this.cancelled && this.started && !this.wanted) void this.toPromise();
+    this.parents = outcome.signals = undefined;
+    this.flags &= ~COVERS_STEPS;
+    if (rare) {
+      rare.unhook?.();
+      rare.unhook = rare.cleanups = rare.onDoneWaiting = undefined;
     }
-    this.resolvePromise = this.rejectPromise = undefined;
-    this.unhook = this.parents = this.signal = undefined;
+    if (this.waiter || this.flags & SHARED || !this.wanted) this.keepSignalsOpen();
+    this.waiter?.settle(outcome);
+    if (!outcome.ok && this.consumers === 0) this.seeThatFailureIsHeard(!parents);
+    eachMember(parents, wake);
   }
 
-  /** Takes back an unhandled rejection. On a pending promise, such reactions would pile up. */
-  private markHandled(): void {
-    if (this.phase === DONE) this.promise?.catch(noop);
+  private failByCleanups(cleanupErrors: unknown[]): void {
+    const before = this.outcome as Outcome;
+    const errors = before.ok ? cleanupErrors : [before.result, ...cleanupErrors];
+    const error =
+      errors.length > 1 ? markUnclean(new AggregateError(errors, 'A cleanup failed')) : errors[0];
+    if (before.cancelled) this.more().reason = this.haltReason();
+    this.outcome = makeOutcome(false, error, before.cancelled, true);
+    if (before.ok) this.drop(before);
   }
 
-  private toPromise(): Promise<unknown> {
-    return (this.promise ??= new Promise((resolve, reject) => {
-      if (this.phase === DONE) return (this.ok ? resolve : reject)(this.result);
-      this.resolvePromise = resolve;
-      this.rejectPromise = reject;
-    }));
+  /** Nobody's cancel will reach what the work left open: the value has another consumer, or none. */
+  private keepSignalsOpen(): void {
+    this.signals?.forget();
+    this.signals = undefined;
   }
 
-  private hook(undo: () => void): void {
-    const earlier = this.unhook;
-    this.unhook = earlier ? () => (earlier(), undo()) : undo;
+  // Failures that nobody is waiting for.
+
+  private seeThatFailureIsHeard(orphan: boolean): void {
+    const outcome = this.outcome as Outcome;
+    if (this.idleParents > 0) this.watchFailure();
+    else if (orphan && outcome.cancelled) this.discard(outcome, undefined);
+    // The runtime reports this as it would any promise.
+    else if (orphan && this.flags & STARTED) this.toWaiter();
   }
+
+  private gainIdleParent(): void {
+    this.idleParents++;
+    if (this.phase !== DONE) return;
+    // This takes back an unhandled rejection. On a pending promise, such reactions would pile up.
+    this.waiter?.promise.catch(noop);
+    if (!this.outcome?.ok && !this.outcome?.cancelled) this.watchFailure();
+  }
+
+  private watchFailure(): void {
+    const outcome = this.outcome as Outcome;
+    if (outcome.cancelled ? !outcome.unclean : !(this.flags & STARTED)) return;
+    // Most steps are started in the same turn as they are added.
+    void Promise.resolve().then(() => {
+      if (this.flags & HEARD || this.consumers > 0) return;
+      this.more().unhook ??= reportWhenAbandoned(this, reporter(routeOf(this), outcome));
+    });
+  }
+
+  private markHeard(): void {
+    this.flags |= HEARD;
+    if (this.phase === DONE) this.rare?.unhook?.();
+  }
+
+  private toWaiter(): Waiter {
+    if (!this.waiter) {
+      this.waiter = new Waiter();
+      if (this.phase === DONE) this.waiter.settle(this.outcome as Outcome);
+    }
+    return this.waiter;
+  }
+
+  private stopCovering(): void {
+    this.flags &= ~COVERS_STEPS;
+  }
+
+  private undoAtEnd(undo: () => void): void {
+    const rare = this.more();
+    rare.unhook = both(rare.unhook, undo);
+  }
+
+  private more(): Rare {
+    return (this.rare ??= new Rare());
+  }
+}
+
+const NOTHING_RARE: Partial<Rare> = {};
+
+/** The promise that all who await a job share. */
+class Waiter {
+  private resolve: (value: unknown) => void = noop;
+  private reject: (error: unknown) => void = noop;
+  readonly promise = new Promise((resolve, reject) => {
+    this.resolve = resolve;
+    this.reject = reject;
+  });
+
+  settle({ ok, result }: Outcome): void {
+    (ok ? this.resolve : this.reject)(result);
+  }
+}
+
+function tell(route: Route, outcome: Outcome, mustBeHeard: boolean): void {
+  if (route.failure) route.failure(outcome);
+  else if (mustBeHeard) console.error(outcome.result);
+}
+
+/** Made out here, so that it does not keep the job from being collected. */
+function reporter(route: Route, outcome: Outcome): () => void {
+  // Until its stack is read, an error holds the objects of its frames, and the job may be one.
+  void (outcome.result as Error | undefined)?.stack;
+  return () => tell(route, { ...outcome, unclean: true }, true);
 }
 
 function wake(link: Link): void {
   link.wake(link);
 }
 
-/** Only a real promise, of any realm, is touched early: `then` starts a lazy thenable. */
-export function isPromise(value: unknown): value is Promise<unknown> {
-  return (
-    typeof value === 'object' && (value as Promise<unknown>)?.[Symbol.toStringTag] === 'Promise'
-  );
+function both(first: (() => void) | undefined, second: () => void): () => void {
+  return first ? () => (first(), second()) : second;
+}
+
+function jobOf(value: unknown): Job | undefined {
+  return (value as { [OPERATION]?: Job } | undefined)?.[OPERATION];
+}
+
+/** The operation of a Future, of either build. */
+export const operationOf: (value: unknown) => Operation | undefined = jobOf;
+
+/**
+ * Makes an idle operation. `inputs` are its children from now on, even before the body `take`s
+ * them. If it halts without taking one that is under way, `leftover` hears how that ends. `data`
+ * is passed to the body, and spares a closure where there are very many operations.
+ */
+export function createOperation<Data = undefined>(
+  body: Body<Data>,
+  settings?: Settings,
+  inputs = NO_INPUTS,
+  leftover: Receiver = IGNORE,
+  data?: Data,
+): Operation {
+  return new Job(body, data, settings, inputs, leftover);
+}
+
+/** The same for a step of a chain. Its one input is `source`, which it follows as a `stage`. */
+export function createStep<Data>(
+  body: Body<Data>,
+  settings: Settings | undefined,
+  source: { readonly [OPERATION]: Operation },
+  leftover: Receiver,
+  data: Data,
+): Operation {
+  const step = new Job(body, data, settings, [source], leftover);
+  step.continueFrom(source[OPERATION] as Job);
+  return step;
 }

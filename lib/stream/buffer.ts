@@ -1,9 +1,10 @@
 import { checkCount, refuse, type Checks } from '../support/check.js';
 import { noop } from '../support/observe.js';
 import { QueueFullError } from '../flow/limiters/limiter.js';
+import { askedAt, callSite, type CallSite } from '../support/call-site.js';
 import { Queue } from '../support/queue.js';
 import { operation } from '../future/future.js';
-import { JOB, type Job } from '../kernel/job.js';
+import { OPERATION, success, type Operation, type Outcome } from '../kernel/index.js';
 import { follow, type Producer } from './core.js';
 import { pump } from './iterate.js';
 
@@ -30,20 +31,22 @@ export class Channel<T> implements AsyncIterator<T> {
   /** Called when the consumer has taken everything and waits for more. */
   onHungry = noop;
   /** How the producer ended, until the consumer has heard. */
-  ending: { failed: boolean; error?: unknown } | undefined;
+  ending: Outcome | undefined;
   private readonly values = new Queue<T>();
   private waiting: ((result: IteratorResult<T> | Promise<IteratorResult<T>>) => void) | undefined;
 
   constructor(
-    /** The producer's job, which an overflow fails. */
-    readonly job: Job,
+    /** The producer, which an overflow fails. */
+    readonly op: Operation,
+    private readonly consumer: Operation,
     private readonly options: BufferOptions,
+    private readonly site: CallSite,
   ) {}
 
   readonly push = (value: T): undefined => {
-    const { job, values, waiting } = this;
+    const { op, values, waiting } = this;
     const { capacity = DEFAULT_CAPACITY, overflow = 'error' } = this.options;
-    if (job.halted) return;
+    if (op.halted) return;
     this.waiting = undefined;
     if (waiting) waiting({ done: false, value });
     else if (values.size < capacity) values.push(value);
@@ -52,13 +55,16 @@ export class Channel<T> implements AsyncIterator<T> {
       values.shift();
     } else if (overflow === 'error') {
       const advice = 'Read faster, raise capacity, or set overflow to drop values';
-      job.reject(
-        new QueueFullError(`The stream's buffer of ${capacity} values is full. ${advice}.`),
+      op.reject(
+        askedAt(
+          this.site,
+          new QueueFullError(`The stream's buffer of ${capacity} values is full. ${advice}.`),
+        ),
       );
     }
   };
 
-  close(ending: { failed: boolean; error?: unknown }): void {
+  close(ending: Outcome): void {
     this.ending = ending;
     this.waiting?.(this.next());
   }
@@ -67,10 +73,8 @@ export class Channel<T> implements AsyncIterator<T> {
     const { values, ending } = this;
     if (values.size > 0) return Promise.resolve({ done: false, value: values.shift() as T });
     this.ending = undefined;
-    if (ending)
-      return ending.failed
-        ? Promise.reject(ending.error)
-        : Promise.resolve({ done: true, value: undefined });
+    if (ending?.ok === false) this.consumer.finish(ending);
+    if (ending) return Promise.resolve({ done: true, value: undefined });
     this.onHungry();
     return new Promise((resolve) => (this.waiting = resolve));
   }
@@ -78,20 +82,21 @@ export class Channel<T> implements AsyncIterator<T> {
 
 /**
  * @internal A producer for values that come when they will. `fill` pushes them and settles the
- * channel's job. The consumer gets them in a later microtask, in its own async context.
+ * channel's operation. The consumer gets them in a later microtask, in its own async context.
  */
 export function buffered<T>(
   options: BufferOptions,
   fill: (channel: Channel<T>) => void,
 ): Producer<T> {
-  return (job, emit) => {
+  const site = callSite();
+  return (op, emit) => {
     const filling = operation(undefined, undefined, () => fill(channel));
-    const channel: Channel<T> = new Channel(filling[JOB], options);
-    job.onHalt = () => channel.ending?.failed && job.reject(channel.ending.error);
-    follow(job, filling, {
-      end: () => channel.close({ failed: false }),
-      fail: (error) => channel.close({ failed: true, error }),
+    const channel: Channel<T> = new Channel(filling[OPERATION], op, options, site);
+    op.onHalt(() => channel.ending?.ok === false && op.finish(channel.ending));
+    follow(op, filling, {
+      end: () => channel.close(success(undefined)),
+      fail: (outcome) => channel.close(outcome),
     });
-    pump(job, emit, channel);
+    pump(op, emit, channel);
   };
 }

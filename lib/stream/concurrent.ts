@@ -2,7 +2,7 @@
 import { abortError } from '../support/errors.js';
 import { Queue } from '../support/queue.js';
 import type { Future } from '../future/future.js';
-import { JOB, type Job } from '../kernel/job.js';
+import { OPERATION, type Operation } from '../kernel/index.js';
 import { after, follow, Wakeup, open, produce, type Producer, type Wait } from './core.js';
 
 /** Counts the values that are being worked on, and holds the source back at the limit. */
@@ -46,7 +46,7 @@ export function mapAsync<T, U>(
     function onValue(value: T): Wait {
       const wait = slots.take();
       const place = ordered ? inOrder.push({}).value : undefined;
-      follow(out.job, start(value), {
+      follow(out.op, start(value), {
         end(result) {
           if (!place) return send(result as U);
           place.result = [result as U];
@@ -59,7 +59,7 @@ export function mapAsync<T, U>(
       source,
       onValue,
       () => after(slots.idle(), out.end),
-      (error) => out.fail(error, slots.idle()),
+      (outcome) => out.fail(outcome, slots.idle()),
     );
   });
 }
@@ -89,27 +89,31 @@ export function switchMap<T, U>(
   inner: (value: T) => Producer<U>,
 ): Producer<U> {
   return produce((out) => {
-    const { job } = out;
-    let current: Job | undefined;
+    const { op } = out;
+    let current: Operation | undefined;
     let sourceEnded = false;
     let reason: Error | undefined;
 
     function onValue(value: T): undefined {
       const previous = current;
       const run = open(inner(value), out.send);
-      const own = (current = run[JOB]);
+      const own = (current = run[OPERATION]);
       out.retract();
       previous?.cancel((reason ??= abortError('Cancelled: a newer value took its place')));
-      job.follow(run, {
+      op.follow(run, {
+        get stage() {
+          return current === own;
+        },
         value() {
           if (current !== own) return;
           current = undefined;
           if (sourceEnded) out.end();
         },
-        error(error, _tag, cancelled) {
-          if (current === own) job.rejectAs(own, error, cancelled);
-          else if (own.cleanupErrors) job.reject(error);
-          else if (error !== reason) job.suppress(error);
+        failure(outcome) {
+          if (current === own) op.finish(outcome);
+          // The stream was not cancelled, so this is a failure of its own.
+          else if (own.cleanupFailed) op.finish({ ...outcome, cancelled: false });
+          else if (outcome.result !== reason) op.drop(outcome);
         },
       });
     }

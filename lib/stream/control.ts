@@ -1,13 +1,13 @@
 // Operators that decide how a run ends.
 import { noop } from '../support/observe.js';
 import { onAbort } from '../support/on-abort.js';
-import { retry as retryTask, type RetryPolicy } from '../combinators/retry.js';
-import { unwind } from '../kernel/cleanups.js';
-import type { Future } from '../future/future.js';
-import { JOB, type Job } from '../kernel/job.js';
+import { runAttempts } from '../combinators/attempts.js';
+import type { RetryPolicy } from '../combinators/retry-policy.js';
+import { operation } from '../future/future.js';
+import { success } from '../kernel/index.js';
 import { follow, open, produce, type Producer } from './core.js';
 
-/** Passes everything on, in a job of its own. */
+/** Passes everything on, in an operation of its own. */
 export function relay<T>(source: Producer<T>): Producer<T> {
   return produce((out) => out.read(source, out.send));
 }
@@ -17,15 +17,10 @@ export function takeUntil<T>(
   notifier: Producer<unknown> | AbortSignal,
 ): Producer<T> {
   return produce((out) => {
-    const stop = (): undefined => void out.job.resolve(undefined);
+    const stop = (): undefined => void out.op.resolve(undefined);
     if (typeof notifier === 'function') out.read(notifier, stop, noop, out.failNow);
     else if (notifier.aborted) return stop();
-    else {
-      out.onHalt = onAbort(notifier, (reason) => {
-        out.job.reason = reason;
-        stop();
-      });
-    }
+    else out.op.onHalt(onAbort(notifier, (reason) => out.op.finish(success(undefined), reason)));
     out.read(source, out.send);
   });
 }
@@ -35,28 +30,22 @@ export function orElse<T, U>(
   recover: (error: unknown) => Producer<U>,
 ): Producer<T | U> {
   return produce((out) =>
-    out.read(source, out.send, out.end, (error) => out.read(recover(error), out.send)),
+    out.read(source, out.send, out.end, ({ result }) => out.read(recover(result), out.send)),
   );
 }
 
 export function retry<T>(source: Producer<T>, policy: RetryPolicy): Producer<T> {
   return produce((out) => {
-    let attempt: Job | undefined;
-    function start(): Future<void> {
-      const run = open(source, out.send);
-      attempt = run[JOB];
-      return run;
-    }
-    // The root `retry` would only suppress a failure to close the attempt that was left.
-    out.job.cleanup = () =>
-      attempt?.cancelled ? Promise.resolve(attempt.cleanupErrors ?? []) : undefined;
-    follow(out.job, retryTask(start, policy), out);
+    const attempts = operation(undefined, undefined, (op) =>
+      runAttempts(op, () => open(source, out.send), policy, { stage: true }),
+    );
+    follow(out.op, attempts, out);
   });
 }
 
 export function ensure<T>(source: Producer<T>, cleanup: () => unknown): Producer<T> {
-  return (job, emit) => {
-    job.cleanup = () => unwind([cleanup]);
-    relay(source)(job, emit);
+  return (op, emit) => {
+    op.cleanups().defer(cleanup);
+    relay(source)(op, emit);
   };
 }

@@ -1,11 +1,11 @@
-// The core of streams. A run of a stream is a Job, so the kernel cancels it and waits for it. Values
+// The core of streams. A run of a stream is an operation, so the kernel cancels it and waits for it. Values
 // go down by plain calls, which fuses the synchronous operators; a consumer that is not ready for
 // the next one holds its producer back by returning a promise.
 import { noop } from '../support/observe.js';
 import { Timers } from '../support/time.js';
 import { Queue } from '../support/queue.js';
 import { operation, type Future } from '../future/future.js';
-import { JOB, type Job } from '../kernel/job.js';
+import type { Operation, Outcome } from '../kernel/index.js';
 
 /** Nothing if the consumer is ready for more; else a promise, which never rejects, of when it is. */
 export type Wait = Promise<void> | undefined;
@@ -13,11 +13,11 @@ export type Wait = Promise<void> | undefined;
 /** Hands over a value. It may throw what a synchronous callback further down threw. */
 export type Emit<T> = (value: T) => Wait;
 
-/** The body of one run. It emits no more while it has to wait, and settles `job` at the end. */
-export type Producer<T> = (job: Job, emit: Emit<T>) => void;
+/** The body of one run. It emits no more while it has to wait, and settles `op` at the end. */
+export type Producer<T> = (op: Operation, emit: Emit<T>) => void;
 
 export function open<T>(producer: Producer<T>, emit: Emit<T>): Future<void> {
-  return operation(undefined, undefined, (job) => producer(job, emit));
+  return operation(undefined, undefined, (op) => producer(op, emit));
 }
 
 export function after(wait: Wait, action: () => void): void {
@@ -28,17 +28,17 @@ export function after(wait: Wait, action: () => void): void {
 /** Hears how a child ended, unless the parent has halted. By default a failure is the parent's. */
 export interface Ending {
   end(value: unknown): void;
-  fail?(error: unknown): void;
+  fail?(outcome: Outcome): void;
 }
 
 /** Follows a child that is part of the same stream, so that a failure to close it is not lost. */
-export function follow(job: Job, child: Future<unknown>, { end, fail }: Ending): void {
-  job.follow(child, {
-    value: (value) => job.halted || end(value),
-    error(error, _tag, cancelled) {
-      if (fail && !cancelled && !job.halted) fail(error);
-      else job.rejectAs(child[JOB], error, cancelled);
-    },
+export function follow(op: Operation, child: Future<unknown>, { end, fail }: Ending): void {
+  op.follow(child, {
+    stage: true,
+    emits: true,
+    value: (value) => op.halted || end(value),
+    failure: (outcome) =>
+      fail && !outcome.cancelled && !op.halted ? fail(outcome) : op.finish(outcome),
   });
 }
 
@@ -48,25 +48,22 @@ let depth = 0;
 
 /** The downstream side of an operator: it passes on values one at a time, and then the end. */
 export class Downstream<T> {
-  /** Called when the run halts, before its children are cancelled. */
-  onHalt: (() => void) | undefined;
   /** The consumer is not ready. */
   private busy = false;
   private readonly queue = new Queue<{ value: T; taken(wait: Wait): void }>();
   private readonly drained = new Wakeup();
-  private failure: [unknown] | undefined;
+  private failure: Outcome | undefined;
   readonly timers = new Timers();
 
   constructor(
-    readonly job: Job,
+    readonly op: Operation,
     private readonly emit: Emit<T>,
   ) {
-    job.onHalt = () => {
+    op.onHalt(() => {
       this.timers.clearAll();
-      this.onHalt?.();
       // A failure that was still waiting its turn is suppressed.
-      if (this.failure) job.reject(this.failure[0]);
-    };
+      if (this.failure) op.finish(this.failure);
+    });
   }
 
   /** Passes on a value when its turn comes. Never throws. */
@@ -86,20 +83,20 @@ export class Downstream<T> {
     return this.busy ? this.drained.wait() : undefined;
   }
 
-  readonly end = (): void => after(this.ready(), () => this.job.resolve(undefined));
+  readonly end = (): void => after(this.ready(), () => this.op.resolve(undefined));
 
   /** Fails the stream after the values that were sent, and those that are sent `until` then. */
-  readonly fail = (error: unknown, until?: Wait): void => {
-    this.failure = [error];
-    after(until, () => after(this.ready(), () => this.job.halted || this.job.reject(error)));
+  readonly fail = (outcome: Outcome, until?: Wait): void => {
+    this.failure = outcome;
+    after(until, () => after(this.ready(), () => this.op.halted || this.op.finish(outcome)));
   };
 
   /** Fails the stream at once, where other sources, which may be endless, are still going. */
-  readonly failNow = (error: unknown): void => this.job.reject(error);
+  readonly failNow = (outcome: Outcome): void => this.op.finish(outcome);
 
   /** Sets a timer that lasts at most as long as the run, in place of any other of that name. */
   setTimer(name: string, ms: number, callback: () => void): void {
-    if (!this.job.halted) this.timers.set(name, ms, callback);
+    if (!this.op.halted) this.timers.set(name, ms, callback);
   }
 
   /**
@@ -110,21 +107,21 @@ export class Downstream<T> {
     source: Producer<V>,
     onValue: Emit<V>,
     end = this.end,
-    fail: (error: unknown) => void = this.fail,
+    fail: (outcome: Outcome) => void = this.fail,
   ): void {
     let wait: Wait;
     const run = open(source, (value) => (wait = onValue(value)));
-    follow(this.job, run, { end: () => after(wait, () => this.job.halted || end()), fail });
+    follow(this.op, run, { end: () => after(wait, () => this.op.halted || end()), fail });
   }
 
   private deliver(value: T): Wait {
-    if (this.job.halted) return undefined;
+    if (this.op.halted) return undefined;
     let wait: Wait;
     depth++;
     try {
       wait = this.emit(value);
     } catch (error) {
-      this.job.reject(error);
+      this.op.reject(error);
     } finally {
       depth--;
     }
@@ -150,7 +147,7 @@ export class Downstream<T> {
 
 /** A producer that works through an {@link Downstream}. */
 export function produce<T>(body: (out: Downstream<T>) => void): Producer<T> {
-  return (job, emit) => body(new Downstream(job, emit));
+  return (op, emit) => body(new Downstream(op, emit));
 }
 
 /** A promise that can be made again each time it has been resolved. */

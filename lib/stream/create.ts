@@ -1,6 +1,5 @@
 import { checkFields, checkFunction, checkTime } from '../support/check.js';
 import { checkEventOrigin, listen, type EventOrigin } from '../combinators/events.js';
-import { unwind } from '../kernel/cleanups.js';
 import { BUFFER_CHECKS, buffered, type BufferOptions } from './buffer.js';
 import { toProducer, type Source } from './source.js';
 import { Stream } from './stream.js';
@@ -47,14 +46,13 @@ export function createStream<T>(
   checkFunction('setUp', setUp);
   checkFields(options, BUFFER_CHECKS);
   return new Stream(
-    buffered<T>({ ...options }, ({ job, push }) => {
-      const end = (): void => job.resolve(undefined);
-      const fail = (error: unknown): void => job.reject(error);
-      job.onHalt = () => job.abortSignals();
-      job.call((signal) => setUp({ push, end, fail, signal }), {
+    buffered<T>({ ...options }, ({ op, push }) => {
+      const end = (): void => op.resolve(undefined);
+      const fail = (error: unknown): void => op.reject(error);
+      op.onHalt(() => op.abortSignals(op.haltReason()));
+      op.call((signal) => setUp({ push, end, fail, signal }), {
         value(teardown) {
-          if (typeof teardown === 'function')
-            job.cleanup = () => unwind([teardown as () => unknown]);
+          if (typeof teardown === 'function') op.cleanups().defer(teardown as () => unknown);
         },
       });
     }),

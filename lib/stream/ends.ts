@@ -11,11 +11,11 @@ export function collect<T, R>(
   result: () => R,
 ): Future<R> {
   checkOptions(options);
-  return operation(options, undefined, (job) =>
+  return operation(options, undefined, (op) =>
     follow(
-      job,
+      op,
       open(source, (value) => void add(value)),
-      { end: () => job.resolve(result()) },
+      { end: () => op.resolve(result()) },
     ),
   );
 }
@@ -39,11 +39,11 @@ export function forEach<T>(
   options: Options | undefined,
 ): Future<void> {
   checkOptions(options);
-  return operation(options, undefined, (job) => {
+  return operation(options, undefined, (op) => {
     const out = new Downstream<T>(
-      job,
+      op,
       (value) =>
-        new Promise((done) => job.call((signal) => fn(value, signal), { value: () => done() })),
+        new Promise((done) => op.call((signal) => fn(value, signal), { value: () => done() })),
     );
     out.read(source, out.send);
   });

@@ -2,8 +2,7 @@
 import { hasMethod } from '../support/check.js';
 import { noop } from '../support/observe.js';
 import { Queue } from '../support/queue.js';
-import { unwind } from '../kernel/cleanups.js';
-import { Job } from '../kernel/job.js';
+import { createOperation, failure, type Operation, type Outcome } from '../kernel/index.js';
 import { follow, Wakeup, open, type Emit, type Producer } from './core.js';
 
 const DONE: IteratorReturnResult<undefined> = Object.freeze({ done: true, value: undefined });
@@ -16,9 +15,14 @@ async function courtesy(): Promise<void> {
 }
 
 /** Reads an iterator as the consumer asks, and closes it once if the run ends first. */
-export function pump<T>(job: Job, emit: Emit<T>, iterator: Iterator<T> | AsyncIterator<T>): void {
+export function pump<T>(
+  op: Operation,
+  emit: Emit<T>,
+  iterator: Iterator<T> | AsyncIterator<T>,
+): void {
   let reading = false;
   let ended = false;
+  const cleanups = op.cleanups();
 
   async function close(): Promise<unknown> {
     // The run may have been stopped from inside the iterator, which cannot close while it runs.
@@ -26,28 +30,30 @@ export function pump<T>(job: Job, emit: Emit<T>, iterator: Iterator<T> | AsyncIt
     if (ended) return;
     if (!reading) return iterator.return?.();
     // A generator closes only after its outstanding read, which may never return.
-    const closing = (async () => iterator.return?.())().catch((error) => job.reject(error));
+    const closing = (async () => iterator.return?.())().catch(
+      (error) => op.isEcho(failure(error)) || op.report(error),
+    );
     return Promise.race([closing, courtesy()]);
   }
 
   async function loop(): Promise<void> {
-    while (!job.halted) {
+    while (!op.halted) {
       reading = true;
       const next = await iterator.next();
       reading = false;
       ended = Boolean(next.done);
-      if (ended) return job.resolve(undefined);
-      const wait = job.halted ? undefined : emit(next.value);
+      if (ended) return op.resolve(undefined);
+      const wait = op.halted ? undefined : emit(next.value);
       if (wait) await wait;
     }
   }
 
-  if (job.halted) return job.waitFor(close());
-  job.cleanup = () => (ended ? undefined : unwind([close]));
+  if (op.halted) return cleanups.close(close);
+  op.onDoneWaiting(() => ended || cleanups.defer(close));
   loop().catch((error) => {
     // An iterator that threw is finished. If it was a callback, the iterator is still to be closed.
     ended = reading;
-    job.reject(error);
+    op.reject(error);
   });
 }
 
@@ -91,8 +97,8 @@ export function iterate<T>(producer: Producer<T>): AsyncIterableIterator<T> {
     requests.shift()?.({ done: false, value });
     return requests.size > 0 ? undefined : demand.wait();
   };
-  const job = new Job(() =>
-    follow(job, open(producer, emit), { end: () => job.resolve(undefined) }),
+  const op = createOperation(() =>
+    follow(op, open(producer, emit), { end: () => op.resolve(undefined) }),
   );
   let ended: Promise<unknown> | undefined;
   let reported = false;
@@ -111,21 +117,23 @@ export function iterate<T>(producer: Producer<T>): AsyncIterableIterator<T> {
 
   return {
     next() {
-      if (job.halted) return report();
+      if (op.halted) return report();
       return new Promise((resolve) => {
         requests.push(resolve);
         demand.open();
-        if (job.state === 'idle') (ended = job.await()).then(answerAll, answerAll);
+        if (op.idle) (ended = op.await()).then(answerAll, answerAll);
       });
     },
     async return() {
-      const [wasReported, wasHalted] = [reported, job.halted];
+      const [wasReported, wasHalted] = [reported, op.halted];
       reported = true;
-      job.resolve(undefined);
+      op.resolve(undefined);
       // A failure that the consumer never asked for is not its concern, unless a cleanup failed.
-      await ended?.catch(
-        (error) => !wasReported && (!wasHalted || job.cleanupErrors) && Promise.reject(error),
-      );
+      await ended?.catch((error) => {
+        if (wasReported) return;
+        if (!wasHalted || op.cleanupFailed) throw error;
+        op.discard(op.outcome as Outcome, error);
+      });
       return DONE;
     },
     [Symbol.asyncIterator]() {

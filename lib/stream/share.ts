@@ -1,7 +1,7 @@
 import { checkCount, checkFields, refuse } from '../support/check.js';
 import { Queue } from '../support/queue.js';
 import type { Future } from '../future/future.js';
-import { JOB } from '../kernel/job.js';
+import { OPERATION } from '../kernel/index.js';
 import {
   BUFFER_CHECKS,
   buffered,
@@ -39,7 +39,7 @@ export class Subscribers<T> {
   join(channel: Channel<T>): void {
     this.recent.toArray().forEach(channel.push);
     this.channels.add(channel);
-    channel.job.onHalt = () => this.channels.delete(channel);
+    channel.op.onHalt(() => this.channels.delete(channel));
   }
 
   push(value: T): void {
@@ -64,11 +64,11 @@ export function share<T>(source: Producer<T>, options: Required<ReplayOptions>):
   }
 
   return buffered(options, (channel) => {
-    const job = shared?.run[JOB];
-    const reusable = job && (!job.halted || (job.ok && options.replay > 0));
+    const op = shared?.run[OPERATION];
+    const reusable = op && (!op.halted || (op.outcome?.ok && options.replay > 0));
     const { run, subscribers, demand } = (shared = reusable && shared ? shared : start());
     subscribers.join(channel);
     channel.onHungry = () => demand.open();
-    follow(channel.job, run, { end: () => channel.job.resolve(undefined) });
+    follow(channel.op, run, { end: () => channel.op.resolve(undefined) });
   });
 }

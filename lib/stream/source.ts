@@ -1,6 +1,5 @@
 import { hasMethod, isObject, refuse } from '../support/check.js';
-import { TaskSignal } from '../kernel/signal-pool.js';
-import { JOB } from '../kernel/job.js';
+import { TaskSignal } from '../support/task-signal.js';
 import { future, operation, type Future } from '../future/future.js';
 import { after, follow, open, produce, type Downstream, type Producer } from './core.js';
 import { iteratorOf, pump } from './iterate.js';
@@ -34,7 +33,7 @@ function fromValues<T>(
   if (!isValues(values)) refuse(name, wanted, values);
   return (
     (values as { [PRODUCER]?: Producer<T> })[PRODUCER] ??
-    ((job, emit) => pump(job, emit, iteratorOf(values as Values<T>)))
+    ((op, emit) => pump(op, emit, iteratorOf(values as Values<T>)))
   );
 }
 
@@ -53,23 +52,23 @@ export function toProducer<T>(name: string, source: Source<T>): Producer<T> {
     );
   }
   const one = future(source as PromiseLike<T>);
-  return produce((out) => follow(out.job, one, { end: (value) => sendOne(out, value) }));
+  return produce((out) => follow(out.op, one, { end: (value) => sendOne(out, value) }));
 }
 
 /** The values of the iterable that a function gives, perhaps through a promise. */
 function fromFactory<T>(factory: (signal: AbortSignal) => unknown): Producer<T> {
   return produce((out) => {
-    const { job } = out;
+    const { op } = out;
     // The signal is the source's for as long as the run lasts.
-    const { controller, signal } = new TaskSignal();
+    const controller = new TaskSignal();
     let ended = false;
-    out.onHalt = () => ended || controller.abort(job.whyHalted());
+    op.onHalt(() => ended || controller.abort(op.haltReason()));
     const read = (values: unknown): void => {
       const source = fromValues<T>('The result of the source function', values);
       out.read(source, out.send, () => ((ended = true), out.end()));
     };
-    const made = factory(signal);
-    if (hasMethod(made, 'then')) follow(job, future(made as PromiseLike<unknown>), { end: read });
+    const made = factory(controller.signal);
+    if (hasMethod(made, 'then')) follow(op, future(made as PromiseLike<unknown>), { end: read });
     else read(made);
   });
 }
@@ -78,8 +77,8 @@ function fromFactory<T>(factory: (signal: AbortSignal) => unknown): Producer<T> 
 export function fromCall<T>(call: (signal: AbortSignal) => unknown): Producer<T> {
   return produce((out) => {
     let many: Future<void> | undefined;
-    // The task has a job of its own, which is over, and its signal safe, before its value is sent.
-    const task = operation(undefined, undefined, (job) => {
+    // The task has an operation of its own, which is over, and its signal safe, before its value is sent.
+    const task = operation(undefined, undefined, (op) => {
       const start = (signal: AbortSignal): unknown => {
         const made = call(signal);
         if (hasMethod(made, 'then')) return made;
@@ -87,12 +86,13 @@ export function fromCall<T>(call: (signal: AbortSignal) => unknown): Producer<T>
         if (!isObject(made)) refuse('The result of the callback', wanted, made);
         return (many = open(fromValues<T>('The result of the callback', made, wanted), out.send));
       };
-      job.call(start, {
-        error: (error, _tag, cancelled) =>
-          many ? job.rejectAs(many[JOB], error, cancelled) : job.reject(error, cancelled),
+      op.call(start, {
+        get stage() {
+          return many !== undefined;
+        },
       });
     });
-    follow(out.job, task, {
+    follow(out.op, task, {
       end: (value) => (many ? out.end() : sendOne(out, value)),
       fail: out.fail,
     });

@@ -6,7 +6,7 @@ import {
   checkTime,
   isSignal,
 } from '../support/check.js';
-import { RETRY_CHECKS, type RetryPolicy } from '../combinators/retry.js';
+import { RETRY_CHECKS, type RetryPolicy } from '../combinators/retry-policy.js';
 import { future, type Future } from '../future/future.js';
 import type { Options } from '../future/types.js';
 import { BUFFER_CHECKS, buffered, type BufferOptions } from './buffer.js';
@@ -250,7 +250,7 @@ export class Stream<out T> implements AsyncIterable<T> {
    */
   buffer(options?: BufferOptions): Stream<T> {
     checkFields(options, BUFFER_CHECKS);
-    return new Stream(buffered({ ...options }, ({ job, push }) => this[PRODUCER](job, push)));
+    return new Stream(buffered({ ...options }, ({ op, push }) => this[PRODUCER](op, push)));
   }
 
   /**

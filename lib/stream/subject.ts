@@ -1,4 +1,4 @@
-import type { Job } from '../kernel/job.js';
+import type { Operation } from '../kernel/index.js';
 import { buffered } from './buffer.js';
 import type { Sink } from './create.js';
 import { Subscribers, readReplayOptions, type ReplayOptions } from './share.js';
@@ -23,27 +23,27 @@ export interface Subject<T> extends Sink<T> {
 export function subject<T>(options?: ReplayOptions): Subject<T> {
   const settings = readReplayOptions(options);
   const subscribers = new Subscribers<T>(settings.replay);
-  let finish: ((job: Job) => void) | undefined;
+  let finish: ((op: Operation) => void) | undefined;
 
-  function close(how: (job: Job) => void): void {
+  function close(how: (op: Operation) => void): void {
     if (finish) return;
     finish = how;
-    for (const { job } of subscribers.channels) how(job);
+    for (const { op } of subscribers.channels) how(op);
   }
 
   return {
     stream: new Stream(
       buffered(settings, (channel) => {
         subscribers.join(channel);
-        finish?.(channel.job);
+        finish?.(channel.op);
       }),
     ),
     get subscribers() {
       return subscribers.channels.size;
     },
     push: (value) => void (finish || subscribers.push(value)),
-    end: () => close((job) => job.resolve(undefined)),
-    fail: (error) => close((job) => job.reject(error)),
+    end: () => close((op) => op.resolve(undefined)),
+    fail: (error) => close((op) => op.reject(error)),
   };
 }
 

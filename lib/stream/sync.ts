@@ -1,13 +1,13 @@
-// Operators that deal with each value at once. They run in the job of their source.
+// Operators that deal with each value at once. They run in the operation of their source.
 import type { Producer } from './core.js';
 
 export function map<T, U>(source: Producer<T>, fn: (value: T, index: number) => U): Producer<U> {
-  return (job, emit) => {
+  return (op, emit) => {
     let index = 0;
-    source(job, (value) => {
+    source(op, (value) => {
       const result = fn(value, index++);
       // The callback may have cancelled the run.
-      return job.halted ? undefined : emit(result);
+      return op.halted ? undefined : emit(result);
     });
   };
 }
@@ -16,9 +16,9 @@ export function filter<T>(
   source: Producer<T>,
   keep: (value: T, index: number) => unknown,
 ): Producer<T> {
-  return (job, emit) => {
+  return (op, emit) => {
     let index = 0;
-    source(job, (value) => (keep(value, index++) && !job.halted ? emit(value) : undefined));
+    source(op, (value) => (keep(value, index++) && !op.halted ? emit(value) : undefined));
   };
 }
 
@@ -27,19 +27,19 @@ export function scan<T, S>(
   fn: (state: S, value: T) => S,
   initial: S,
 ): Producer<S> {
-  return (job, emit) => {
+  return (op, emit) => {
     let state = initial;
-    map(source, (value) => (state = fn(state, value)))(job, emit);
+    map(source, (value) => (state = fn(state, value)))(op, emit);
   };
 }
 
 export function take<T>(source: Producer<T>, count: number): Producer<T> {
-  return (job, emit) => {
+  return (op, emit) => {
     let left = count;
-    if (left === 0) return job.resolve(undefined);
-    source(job, (value) => {
+    if (left === 0) return op.resolve(undefined);
+    source(op, (value) => {
       const wait = emit(value);
-      if (--left === 0) job.resolve(undefined);
+      if (--left === 0) op.resolve(undefined);
       return wait;
     });
   };
@@ -49,21 +49,21 @@ export function takeWhile<T>(
   source: Producer<T>,
   holds: (value: T, index: number) => unknown,
 ): Producer<T> {
-  return (job, emit) =>
-    filter(source, (value, index) => holds(value, index) || job.resolve(undefined))(job, emit);
+  return (op, emit) =>
+    filter(source, (value, index) => holds(value, index) || op.resolve(undefined))(op, emit);
 }
 
 export function distinct<T>(
   source: Producer<T>,
   equals: (previous: T, next: T) => boolean,
 ): Producer<T> {
-  return (job, emit) => {
+  return (op, emit) => {
     let previous: T;
     const differs = (value: T, index: number): boolean => {
       if (index > 0 && equals(previous, value)) return false;
       previous = value;
       return true;
     };
-    filter(source, differs)(job, emit);
+    filter(source, differs)(op, emit);
   };
 }

@@ -1,4 +1,6 @@
 // Operators that look at the clock.
+import { failure } from '../kernel/index.js';
+import { callSite } from '../support/call-site.js';
 import { timedOut } from '../support/errors.js';
 import { noop } from '../support/observe.js';
 import { now, setTimer } from '../support/time.js';
@@ -38,7 +40,7 @@ function readAndFlush<T, U>(
     source,
     onValue,
     () => after(flush() ?? undefined, out.end),
-    (error) => out.fail(error, flush() ?? undefined),
+    (outcome) => out.fail(outcome, flush() ?? undefined),
   );
 }
 
@@ -83,17 +85,19 @@ export function throttle<T>(source: Producer<T>, ms: number): Producer<T> {
 
 export function delay<T>(source: Producer<T>, ms: number): Producer<T> {
   const later = (value: T): Future<T> =>
-    operation(undefined, undefined, (job) => (job.onHalt = setTimer(() => job.resolve(value), ms)));
+    operation(undefined, undefined, (op) => op.onHalt(setTimer(() => op.resolve(value), ms)));
   return mapAsync(source, later, DEFAULT_CAPACITY, true);
 }
 
 export function timeout<T>(source: Producer<T>, ms: number): Producer<T> {
+  const site = callSite();
   return produce((out) => {
-    const { job } = out;
+    const { op } = out;
     let ended = false;
     function expire(): void {
-      job.races = true;
-      job.reject((job.reason = timedOut(ms)));
+      const error = timedOut(ms, site);
+      op.answerAtOnce();
+      op.finish(failure(error), error);
     }
     const arm = (): unknown => ended || out.setTimer('limit', ms, expire);
     function onValue(value: T): Wait {

@@ -31,6 +31,11 @@ export function hasMethod(value: unknown, key: PropertyKey): boolean {
   return typeof (value as Record<PropertyKey, unknown> | undefined)?.[key] === 'function';
 }
 
+/** Only a real promise, of any realm, may be touched early: `then` starts a lazy thenable. */
+export function isPromise(value: unknown): value is Promise<unknown> {
+  return isObject(value) && (value as Promise<unknown>)[Symbol.toStringTag] === 'Promise';
+}
+
 export function isSignal(value: unknown): value is AbortSignal {
   return (
     hasMethod(value, 'addEventListener') && typeof (value as AbortSignal).aborted === 'boolean'

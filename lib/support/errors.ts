@@ -1,4 +1,5 @@
 import { isAbortError as hasAbortName } from 'abort-controller-x';
+import { askedAt, type CallSite } from './call-site.js';
 import { isObject } from './check.js';
 
 /**
@@ -35,8 +36,8 @@ export class TimeoutError extends Error {
   }
 }
 
-export function timedOut(ms: number): TimeoutError {
-  return new TimeoutError(`Timed out after ${ms} ms`);
+export function timedOut(ms: number, site: CallSite): TimeoutError {
+  return askedAt(site, new TimeoutError(`Timed out after ${ms} ms`));
 }
 
 /** The default reason of a cancellation. */

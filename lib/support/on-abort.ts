@@ -1,18 +1,39 @@
 import { nest } from './nest.js';
+import { nodeEvents } from './node.js';
 
 type Listener = (reason: unknown) => void;
 
-const listenersOf = new WeakMap<AbortSignal, Set<Listener>>();
-
-function dispatch(this: AbortSignal): void {
-  nest(notify, this);
+/** The one real listener on a signal, and those that it stands for. */
+interface Subscription {
+  readonly listeners: Set<Listener>;
+  end(): void;
 }
 
-function notify(signal: AbortSignal): void {
-  const listeners = listenersOf.get(signal);
-  listenersOf.delete(signal);
-  signal.removeEventListener('abort', dispatch);
-  for (const listener of listeners ?? []) listener(signal.reason);
+const subscriptions = new WeakMap<AbortSignal, Subscription>();
+
+function subscribe(signal: AbortSignal): Subscription {
+  const listeners = new Set<Listener>();
+  // Node's way to listen is heard whatever other listeners do to the event. Elsewhere, a capturing
+  // listener at least goes before the usual ones.
+  const capture = !nodeEvents?.addAbortListener;
+  // It closes over the signal, since older workerd does not set a listener's `this`.
+  const dispatch = (): void => nest(notify, undefined);
+
+  function end(): void {
+    subscriptions.delete(signal);
+    signal.removeEventListener('abort', dispatch, { capture });
+  }
+
+  function notify(): void {
+    end();
+    for (const listener of listeners) listener(signal.reason);
+  }
+
+  if (capture) signal.addEventListener('abort', dispatch, { capture });
+  else nodeEvents?.addAbortListener(signal, dispatch);
+  const subscription = { listeners, end };
+  subscriptions.set(signal, subscription);
+  return subscription;
 }
 
 /**
@@ -20,15 +41,9 @@ function notify(signal: AbortSignal): void {
  * listeners share one real one. Returns the unsubscribe.
  */
 export function onAbort(signal: AbortSignal, listener: Listener): () => void {
-  const listeners = listenersOf.get(signal) ?? new Set();
-  if (listeners.size === 0) {
-    listenersOf.set(signal, listeners);
-    signal.addEventListener('abort', dispatch);
-  }
+  const { listeners, end } = subscriptions.get(signal) ?? subscribe(signal);
   listeners.add(listener);
   return () => {
-    if (listeners.delete(listener) && listeners.size === 0) {
-      signal.removeEventListener('abort', dispatch);
-    }
+    if (listeners.delete(listener) && listeners.size === 0) end();
   };
 }

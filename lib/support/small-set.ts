@@ -16,6 +16,7 @@ export function eachMember<T extends object>(set: SmallSet<T>, visit: (member: T
   else if (set) visit(set);
 }
 
-export function firstMember<T extends object>(set: SmallSet<T>): T | undefined {
-  return set instanceof Set ? set.values().next().value : set;
+export function onlyMember<T extends object>(set: SmallSet<T>): T | undefined {
+  if (!(set instanceof Set)) return set;
+  return set.size === 1 ? [...set][0] : undefined;
 }

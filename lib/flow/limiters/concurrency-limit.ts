@@ -2,13 +2,8 @@ import pLimit from 'p-limit';
 import { checkCount, checkFields } from '../../support/check.js';
 import type { Future } from '../../future/future.js';
 import { checkOptions, type Options, type Work } from '../../future/types.js';
-import {
-  asLimiter,
-  LIMITER_CHECKS,
-  WaitQueue,
-  type Limiter,
-  type LimiterOptions,
-} from './limiter.js';
+import { LIMITER_CHECKS, type Limiter, type LimiterOptions } from './limiter.js';
+import { asLimiter, WaitQueue } from './wait-queue.js';
 
 export interface ConcurrencyLimiter extends Limiter {
   /** How many calls may run at a time. Lowering it cancels nothing. */

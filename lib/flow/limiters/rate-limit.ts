@@ -4,13 +4,8 @@ import { now, setTimer } from '../../support/time.js';
 import type { Future } from '../../future/future.js';
 import { checkOptions, type Options, type Work } from '../../future/types.js';
 import { slidingWindow, tokenBucket } from './allowance.js';
-import {
-  asLimiter,
-  LIMITER_CHECKS,
-  WaitQueue,
-  type Limiter,
-  type LimiterOptions,
-} from './limiter.js';
+import { LIMITER_CHECKS, type Limiter, type LimiterOptions } from './limiter.js';
+import { asLimiter, WaitQueue } from './wait-queue.js';
 
 export interface RateLimitOptions extends LimiterOptions {
   /** How many calls, or how much weight, may start in `per` milliseconds. */

@@ -1,6 +1,12 @@
-import { checkCount, checkFields, checkFunction, checkTime, refuse } from '../../support/check.js';
+import {
+  checkCount,
+  checkFields,
+  checkFunction,
+  checkTime,
+  isPromise,
+  refuse,
+} from '../../support/check.js';
 import { noop } from '../../support/observe.js';
-import { isPromise } from '../../kernel/job.js';
 import { CallGroup } from './call-group.js';
 import { wrap, type Wrapped } from './wrap.js';
 

@@ -1,7 +1,7 @@
 import { noop } from '../../support/observe.js';
 import { Timers } from '../../support/time.js';
 import { operation, type Future } from '../../future/future.js';
-import { JOB, type Job } from '../../kernel/job.js';
+import { OPERATION, type Operation } from '../../kernel/index.js';
 import { Queue, type Entry } from '../../support/queue.js';
 import type { Call } from './wrap.js';
 
@@ -30,13 +30,13 @@ export interface GroupRules<A> {
  */
 export class CallGroup<A> {
   readonly run: Future<unknown> = operation(undefined, undefined, noop);
-  readonly job: Job = this.run[JOB];
+  readonly op: Operation = this.run[OPERATION];
   private members: Queue<Member<A>> | undefined = new Queue();
   /** They last until the group closes. */
   readonly timers = new Timers();
 
   constructor(private readonly rules: GroupRules<A>) {
-    this.job.onHalt = () => this.close();
+    this.op.onHalt(() => this.close());
   }
 
   get size(): number {
@@ -47,14 +47,14 @@ export class CallGroup<A> {
     const { members, rules } = this;
     const member: Member<A> = { arg: call.arg, index: 0, wake: noop };
     const entry = members?.push(member) as Entry<Member<A>>;
-    call.onLeave = () => this.members?.remove(entry);
+    call.op.onHalt(() => this.members?.remove(entry));
     void new Promise<void>((wake) => (member.wake = wake)).then(() =>
       entry === this.members?.last ? this.launch() : this.fire(),
     );
     const { share } = rules;
-    call.job.follow(
+    call.op.follow(
       this.run,
-      share && { value: (result) => call.job.follow(share(result, member.index)) },
+      share && { value: (result) => call.op.follow(share(result, member.index)) },
     );
   }
 
@@ -68,12 +68,12 @@ export class CallGroup<A> {
     const members = this.members?.toArray() ?? [];
     members.forEach((member, index) => (member.index = index));
     this.close();
-    const { job, rules } = this;
+    const { op, rules } = this;
     const args = members.map(({ arg }) => arg);
-    job.call((signal) => rules.run(args, signal), {
-      value(result) {
-        rules.check?.(result, members.length);
-        job.resolve(result);
+    op.call((signal) => rules.run(args, signal), {
+      candidate(outcome) {
+        rules.check?.(outcome.result, members.length);
+        op.finish(outcome);
       },
     });
   }

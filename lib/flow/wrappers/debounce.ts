@@ -40,10 +40,10 @@ export function debounce<A, R>(
     const group: CallGroup<A> = new CallGroup({
       run(args, signal) {
         running = true;
-        group.job.onStopped = () => {
+        group.op.onStopped(() => {
           running = false;
           fireIfDue();
-        };
+        });
         return fn(args[args.length - 1], signal);
       },
       closed: () => (waiting = undefined),

@@ -1,7 +1,7 @@
 import { checkFields, checkFunction, checkTime } from '../../support/check.js';
 import { abortError } from '../../support/errors.js';
 import { sleep } from '../../combinators/sleep.js';
-import type { Job } from '../../kernel/job.js';
+import type { Operation } from '../../kernel/index.js';
 import { wrap, type Wrapped } from './wrap.js';
 
 export interface LatestOptions {
@@ -24,18 +24,17 @@ export function latest<A, R>(
   checkFunction('fn', fn);
   checkFields(options, { delay: checkTime });
   const delay = options?.delay;
-  let newest: Job | undefined;
+  let newest: Operation | undefined;
 
-  return wrap((call) => {
-    const { job, arg } = call;
+  return wrap(({ op, arg }) => {
     const previous = newest;
-    newest = job;
-    call.onLeave = () => {
-      if (newest === job) newest = undefined;
-    };
+    newest = op;
+    op.onHalt(() => {
+      if (newest === op) newest = undefined;
+    });
     previous?.cancel(abortError('Cancelled: a newer call took its place'));
-    const run = (): void => job.call((signal) => fn(arg, signal));
+    const run = (): void => op.call((signal) => fn(arg, signal));
     if (delay === undefined) run();
-    else job.follow(sleep(delay), { value: run });
+    else op.follow(sleep(delay), { value: run });
   });
 }

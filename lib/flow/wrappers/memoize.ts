@@ -1,7 +1,7 @@
 import { checkCount, checkFields, checkFunction, checkTime } from '../../support/check.js';
 import { now } from '../../support/time.js';
 import { future, type Future } from '../../future/future.js';
-import { JOB } from '../../kernel/job.js';
+import { OPERATION } from '../../kernel/index.js';
 import { Queue, type Entry } from '../../support/queue.js';
 import { wrap, type Wrapped } from './wrap.js';
 
@@ -66,23 +66,24 @@ export function memoize<A, R>(
 
   function newRun(key: unknown, arg: A): Future<unknown> {
     const run = future((signal) => fn(arg, signal));
-    const job = run[JOB];
+    const op = run[OPERATION];
     runs.set(key, run);
-    job.onHalt = () => {
+    if (ttl > 0) op.share();
+    op.onHalt(() => {
       if (runs.get(key) !== run) return;
       runs.delete(key);
-      if (job.ok && ttl > 0) keep({ key, value: job.result, expires: now() + ttl });
-    };
+      if (op.outcome?.ok && ttl > 0) keep({ key, value: op.outcome.result, expires: now() + ttl });
+    });
     return run;
   }
 
-  const memoized = wrap<A, Awaited<R>>(({ job, arg }) => {
+  const memoized = wrap<A, Awaited<R>>(({ op, arg }) => {
     const key = keyOf(arg);
     const kept = evict(key);
     if (kept && now() < kept.expires) {
       keep(kept);
-      job.resolve(kept.value);
-    } else job.follow(runs.get(key) ?? newRun(key, arg));
+      op.resolve(kept.value);
+    } else op.follow(runs.get(key) ?? newRun(key, arg));
   });
 
   return Object.assign(memoized, {

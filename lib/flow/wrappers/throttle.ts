@@ -39,7 +39,10 @@ export function throttle<A, R>(
     const group: CallGroup<A> = new CallGroup({
       run(args, signal) {
         nextStart = now() + ms;
-        if (!trailing) lastRun = group.run;
+        if (!trailing) {
+          lastRun = group.run;
+          group.op.share();
+        }
         return fn(args[args.length - 1], signal);
       },
       closed: () => (waiting = undefined),
@@ -56,7 +59,7 @@ export function throttle<A, R>(
 
   return wrap((call) => {
     const due = now() >= nextStart;
-    if (!due && lastRun && lastRun.state !== 'cancelled') return call.job.follow(lastRun);
+    if (!due && lastRun && lastRun.state !== 'cancelled') return call.op.follow(lastRun);
     const group = (waiting ??= newGroup());
     group.join(call);
     if (due) group.launch();

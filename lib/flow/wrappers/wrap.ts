@@ -1,7 +1,7 @@
 import { isSignal } from '../../support/check.js';
 import { abortError } from '../../support/errors.js';
 import { operation, type Future } from '../../future/future.js';
-import type { Job } from '../../kernel/job.js';
+import type { Operation } from '../../kernel/index.js';
 import { checkOptions, type Options } from '../../future/types.js';
 
 /** A function under flow control. If it needs no argument, it can be called without one. */
@@ -21,32 +21,26 @@ export interface Wrapped<A, R> {
 
 /** @internal One call of a wrapped function. */
 export interface Call<A> {
-  readonly job: Job;
+  readonly op: Operation;
   readonly arg: A;
-  /** Called when the call has its outcome or is cancelled. */
-  onLeave?: () => void;
 }
 
 /** @internal Makes a wrapped function of what each call does. */
 export function wrap<A, R>(handle: (call: Call<A>) => void): Wrapped<A, R> {
-  const jobs = new Set<Job>();
+  const calls = new Set<Operation>();
 
   function wrapped(arg: A, second?: Options | AbortSignal): Future<R> {
     const options = isSignal(second) ? { signal: second } : second;
     checkOptions(options);
-    return operation<R>(options, undefined, (job) => {
-      const call: Call<A> = { job, arg, onLeave: undefined };
-      jobs.add(job);
-      job.onHalt = () => {
-        jobs.delete(job);
-        call.onLeave?.();
-      };
-      handle(call);
+    return operation<R>(options, undefined, (op) => {
+      calls.add(op);
+      op.onHalt(() => calls.delete(op));
+      handle({ op, arg });
     }).start();
   }
 
   wrapped.cancel = (reason: unknown = abortError()): void => {
-    for (const job of [...jobs]) job.cancel(reason);
+    for (const op of [...calls]) op.cancel(reason);
   };
   return wrapped as Wrapped<A, R>;
 }

@@ -1,3 +1,5 @@
+import { failure } from '../../kernel/index.js';
+import { askedAt } from '../../support/call-site.js';
 import { GraphError } from '../errors.js';
 import type { Loaded, Records } from './records.js';
 import type { RunContext } from '../run/task-runner.js';
@@ -7,31 +9,31 @@ import type { RunContext } from '../run/task-runner.js';
  * first, so that a bad one fails the run before anything is run, undone or overwritten.
  */
 export function restore(
-  { job, plan, state, undoLog }: RunContext,
+  { op, plan, state, undoLog, site }: RunContext,
   records: Records,
   proceed: () => void,
 ): void {
   const tasks = [...plan.order].filter((task) => state.statuses[task] === 'pending');
 
   function fail(task: number, error: unknown): undefined {
-    if (job.halted) return void job.suppress(error);
+    if (op.halted) return void op.drop(failure(error));
     state.errors.set(task, error);
     state.end(task, 'rejected');
-    job.reject(new GraphError(plan.nodes[task].id, error, state.report));
+    op.reject(askedAt(site, new GraphError(plan.nodes[task].id, error, state.report)));
   }
 
-  job.follow(
+  op.follow(
     records.forEach(tasks, (task) => records.load(task).catch((error) => fail(task, error))),
     {
       value(all) {
-        if (job.halted) return;
+        if (op.halted) return;
         const found = tasks.flatMap((task, at) => {
           const loaded = (all as (Loaded | undefined)[])[at];
           return loaded ? { task, ...loaded } : [];
         });
         for (const { task, record, value } of found)
           if (record.kind === 'result') undoLog.add(task, value, record);
-        for (const { task, value } of found) if (!job.halted) state.give(task, value);
+        for (const { task, value } of found) if (!op.halted) state.give(task, value);
         proceed();
       },
     },

@@ -1,27 +1,27 @@
-import { retry, type RetryPolicy } from '../../combinators/retry.js';
-import { timeout } from '../../combinators/timeout.js';
-import { future, type Future } from '../../future/future.js';
+import { runAttempts } from '../../combinators/attempts.js';
+import type { RetryPolicy } from '../../combinators/retry-policy.js';
+import { timeoutAt } from '../../combinators/timeout.js';
+import { future, operation, type Future } from '../../future/future.js';
 import type { Task } from '../../future/types.js';
 import type { TaskOptions } from '../types.js';
+import type { RunContext } from './task-runner.js';
 
 /** Wraps one call of a task in its `retry` and `timeout`. `onRetry` is heard beside the task's own. */
 export function withAttempts(
   call: Task<unknown>,
-  options: TaskOptions,
-  grace: number | undefined,
+  { retry, timeout }: TaskOptions,
+  { grace, site }: RunContext,
   onRetry: NonNullable<RetryPolicy['onRetry']>,
 ): Future<unknown> {
-  if (options.retry === undefined) {
-    return options.timeout === undefined ? future(call) : timeout(call, options.timeout, { grace });
-  }
-  const policy = typeof options.retry === 'number' ? { attempts: options.retry } : options.retry;
-  return retry(call, {
-    grace,
-    ...policy,
-    timeout: policy.timeout ?? options.timeout,
-    onRetry(error, attempt, delay) {
-      onRetry(error, attempt, delay);
-      return policy.onRetry?.(error, attempt, delay);
-    },
-  });
+  if (retry === undefined)
+    return timeout === undefined ? future(call) : timeoutAt(site, call, timeout, { grace });
+  const policy = { grace, ...(typeof retry === 'number' ? { attempts: retry } : retry) };
+  return operation(policy, undefined, (op) =>
+    runAttempts(
+      op,
+      call,
+      { ...policy, timeout: policy.timeout ?? timeout },
+      { site, announce: onRetry },
+    ),
+  );
 }

@@ -1,6 +1,5 @@
-import { quote } from '../../support/check.js';
+import { isPromise, quote } from '../../support/check.js';
 import { noop } from '../../support/observe.js';
-import { isPromise } from '../../kernel/job.js';
 import type { Plan, Selection } from '../shape/plan.js';
 import { parse, type Schema } from '../shape/schema.js';
 

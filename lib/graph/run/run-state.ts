@@ -85,7 +85,7 @@ export class RunState {
 
   close(): void {
     this.finalDuration = this.time();
-    this.onEvent = undefined;
+    this.onEvent = this.sink = undefined;
   }
 
   time(): number {

@@ -8,7 +8,8 @@ import {
 } from '../../support/check.js';
 import { all } from '../../combinators/all.js';
 import { Future } from '../../future/future.js';
-import { Job } from '../../kernel/job.js';
+import { callSite } from '../../support/call-site.js';
+import { createOperation } from '../../kernel/index.js';
 import { checkOptions } from '../../future/types.js';
 import { checkCheckpoint, Records } from '../checkpoint/records.js';
 import { readInputs } from './inputs.js';
@@ -54,17 +55,18 @@ export function createRun(
   const asyncInputs = readInputs(plan, selection, options.given);
 
   const state = new RunState(plan, selection);
-  const job = new Job(begin, options);
+  const op = createOperation(begin, options);
   const records = options.checkpoint && new Records(plan, options.checkpoint);
-  const undoLog = new UndoLog(job, plan, state, records);
-  const context = { job, plan, state, undoLog, records, grace };
+  const undoLog = new UndoLog(op, plan, state, records);
+  const context = { op, plan, state, undoLog, records, grace, site: callSite() };
 
   function begin(): void {
-    state.open(onEvent, job.onSuppressed);
+    state.open(onEvent, (error) => op.report(error));
+    undoLog.open();
     if (asyncInputs.size === 0) return schedule();
-    job.follow(all([...asyncInputs.values()]), {
+    op.follow(all([...asyncInputs.values()]), {
       value(values) {
-        if (job.halted) return;
+        if (op.halted) return;
         [...asyncInputs.keys()].forEach((task, at) => state.give(task, (values as unknown[])[at]));
         schedule();
       },
@@ -77,12 +79,12 @@ export function createRun(
     else start();
   }
 
-  job.cleanup = () => {
-    if (job.ok) return void state.close();
+  op.onDoneWaiting(() => {
+    if (op.outcome?.ok) return state.close();
     state.statuses.forEach((status, task) => {
       if (status === 'pending' || status === 'running') state.end(task, 'cancelled');
     });
-    return undoLog.rollBack()?.finally(() => state.close()) ?? void state.close();
-  };
-  return Object.assign(new Future(job), { report: state.report });
+    undoLog.rollBack(() => state.close());
+  });
+  return Object.assign(new Future(op), { report: state.report });
 }

@@ -1,3 +1,5 @@
+import { hasFailedCleanup, markUnclean, type Outcome } from '../../kernel/index.js';
+import { askedAt } from '../../support/call-site.js';
 import { GraphError } from '../errors.js';
 import { TaskRunner, type TaskListener, type RunContext } from './task-runner.js';
 import { rank } from '../shape/plan.js';
@@ -34,10 +36,10 @@ export class Scheduler implements TaskListener {
   }
 
   start(): void {
-    const { job, plan, state } = this.context;
+    const { op, plan, state } = this.context;
     const { offsets } = plan.needs;
     // With keepGoing, a cancellation can overtake a failure that is not yet reported.
-    job.onHalt = () => this.failure && job.reject(this.failure);
+    op.onHalt(() => this.failure && op.reject(this.failure));
     for (let task = 0; task < plan.size; task++) {
       this.unmet[task] = offsets[task + 1] - offsets[task];
       if (this.unmet[task] === 0 && this.isPending(task)) this.ready.add(task);
@@ -47,27 +49,33 @@ export class Scheduler implements TaskListener {
   }
 
   succeed(task: number, status: TaskStatus, value: unknown): void {
-    const { job, state } = this.context;
-    if (job.doneWaiting) return;
+    const { op, state } = this.context;
+    if (op.doneWaiting) return;
     state.values[task] = value;
     state.end(task, status);
     this.meet(task);
     this.vacate(task);
   }
 
-  fail(task: number, error: unknown): void {
-    const { job, plan, state } = this.context;
-    if (job.doneWaiting) return job.reject(error);
-    if (job.halted && job.isEcho(error)) return state.end(task, 'cancelled');
+  fail(task: number, outcome: Outcome): void {
+    const { op, plan, state, site } = this.context;
+    const error = outcome.result;
+    if (op.doneWaiting) return op.finish(outcome);
+    if (op.halted && op.isEcho(outcome)) return state.end(task, 'cancelled');
 
-    this.failure?.errors.push(error);
-    if (this.failure || job.halted) job.suppress(error);
-    else this.failure = new GraphError(plan.nodes[task].id, error, state.report);
+    const first = !this.failure && !op.halted;
+    if (first)
+      this.failure = askedAt(site, new GraphError(plan.nodes[task].id, error, state.report));
+    else this.failure?.errors.push(error);
+    // The GraphError takes a failed cleanup to the caller, unless a cancel has taken its place.
+    const carrier = op.outcome?.cancelled ? undefined : this.failure;
+    if (carrier && hasFailedCleanup(outcome)) markUnclean(carrier);
+    if (!first) op.drop(outcome, carrier !== undefined);
     state.errors.set(task, error);
     state.end(task, 'rejected');
     this.block(task);
     if (this.limits.keepGoing) this.vacate(task);
-    else if (!job.halted) job.reject(this.failure);
+    else if (!op.halted) op.reject(this.failure);
   }
 
   private isPending(task: number): boolean {
@@ -81,16 +89,16 @@ export class Scheduler implements TaskListener {
   }
 
   private fill(): void {
-    const { job, state } = this.context;
-    while (!job.halted && this.running < this.limits.concurrency) {
+    const { op, state } = this.context;
+    while (!op.halted && this.running < this.limits.concurrency) {
       const task = this.ready.take();
       if (task === undefined) break;
       this.running++;
       this.runner.run(task);
     }
-    if (this.running > 0 || job.halted) return;
-    if (this.failure) job.reject(this.failure);
-    else job.resolve(state.results());
+    if (this.running > 0 || op.halted) return;
+    if (this.failure) op.reject(this.failure);
+    else op.resolve(state.results());
   }
 
   /** Readies the dependants that waited only for this task. */

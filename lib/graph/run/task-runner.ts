@@ -1,6 +1,8 @@
 import { quote } from '../../support/check.js';
-import { JOB, type Job } from '../../kernel/job.js';
-import type { Receiver } from '../../kernel/link.js';
+import { failure, type Operation, type Outcome, type Receiver } from '../../kernel/index.js';
+import type { CallSite } from '../../support/call-site.js';
+import type { Future } from '../../future/future.js';
+import type { Task } from '../../future/types.js';
 import { withAttempts } from './attempts.js';
 import type { Records, SavedRecord } from '../checkpoint/records.js';
 import type { RunState } from './run-state.js';
@@ -12,18 +14,20 @@ import type { UndoLog } from './undo.js';
 
 /** What the parts of one run share. */
 export interface RunContext {
-  readonly job: Job;
+  readonly op: Operation;
   readonly plan: Plan;
   readonly state: RunState;
   readonly undoLog: UndoLog;
   readonly records: Records | undefined;
   readonly grace: number | undefined;
+  /** The call of `run`. */
+  readonly site: CallSite;
 }
 
 /** Hears how each task ended. */
 export interface TaskListener {
   succeed(task: number, status: TaskStatus, value: unknown): void;
-  fail(task: number, error: unknown): void;
+  fail(task: number, outcome: Outcome): void;
 }
 
 /** Takes a task that has its slot through its options: when, attempts, output, fallback, checkpoint. */
@@ -46,61 +50,54 @@ export class TaskRunner {
     inputs: Inputs,
     when: (inputs: Inputs, signal: AbortSignal) => unknown,
   ): void {
-    const { job } = this.context;
-    job.call((signal) => when(inputs, signal), {
+    const { op } = this.context;
+    op.call((signal) => when(inputs, signal), {
       value: (wanted) => {
-        if (job.halted) return;
+        if (op.halted) return;
         if (wanted) this.attempt(task, inputs);
         else this.finish(task, 'skipped', undefined, undefined);
       },
-      error: (error, _tag, cancelled) => this.recover(task, error, cancelled),
+      failure: (outcome) => this.recover(task, outcome),
     });
   }
 
   private attempt(task: number, inputs: Inputs): void {
-    const { job, plan, state } = this.context;
+    const { op, plan, state } = this.context;
     const { run, options } = plan.nodes[task];
     const call = (signal: AbortSignal): unknown => {
       state.countAttempt(task);
       return run(inputs, signal);
     };
     state.start(task);
-    if (options.retry === undefined && options.timeout === undefined && !options.undo) {
-      job.call(call, this.afterAttempts, task);
-    } else this.attemptInFuture(task, call);
+    const plain = options.retry === undefined && options.timeout === undefined && !options.undo;
+    op.call(plain ? call : () => this.wrap(task, call), this.afterAttempts, task);
   }
 
-  private attemptInFuture(task: number, call: (signal: AbortSignal) => unknown): void {
-    const { job, plan, state, undoLog, grace } = this.context;
-    const { options } = plan.nodes[task];
-    const attempts = withAttempts(call, options, grace, (error, attempt, delay) =>
-      state.emit(task, { type: 'retry', attempt, error, delay }),
+  private wrap(task: number, call: Task<unknown>): Future<unknown> {
+    const { context } = this;
+    return withAttempts(call, context.plan.nodes[task].options, context, (error, attempt, delay) =>
+      context.state.emit(task, { type: 'retry', attempt, error, delay }),
     );
-    // A cancelled Future drops its value, but what the task did must still be undone.
-    if (options.undo) {
-      attempts[JOB].onLate = (late) =>
-        job.waitFor(
-          this.check(task, late).then(
-            (value) => undoLog.add(task, value),
-            (error) => job.suppress(error),
-          ),
-        );
-    }
-    job.follow(attempts, this.afterAttempts, task);
   }
 
-  private readonly afterAttempts: Receiver = {
+  private readonly afterAttempts: Receiver<number> = {
     value: (value, task) => {
-      const { job, plan } = this.context;
+      const { op, plan } = this.context;
       if (!plan.nodes[task].options.output) return this.finish(task, 'result', value, value);
-      job.waitFor(
+      op.waitFor(
         this.check(task, value).then(
           (checked) => this.finish(task, 'result', checked, value),
-          (error) => this.recover(task, error, false),
+          (error) => this.recover(task, failure(error)),
         ),
       );
     },
-    error: (error, task, cancelled) => this.recover(task, error, cancelled),
+    failure: (outcome, task) => this.recover(task, outcome),
+    // It is not the task's result, as after a timeout, but what the task did must still be undone.
+    droppedValue: (dropped, task) => {
+      const { op, plan, undoLog } = this.context;
+      if (!plan.nodes[task].options.undo) return;
+      op.waitFor(this.check(task, dropped).then((value) => undoLog.add(task, value)));
+    },
   };
 
   private async check(task: number, value: unknown): Promise<unknown> {
@@ -112,34 +109,35 @@ export class TaskRunner {
 
   /** `raw` is the value before the output schema, through which it will pass again when loaded. */
   private finish(task: number, kind: SavedRecord['kind'], value: unknown, raw: unknown): void {
-    const { job, undoLog, records } = this.context;
+    const { op, undoLog, records } = this.context;
     const status = kind === 'skipped' ? kind : 'fulfilled';
     const record: SavedRecord | undefined = records && { version: 1, kind, value: raw };
     if (kind === 'result') undoLog.add(task, value, record);
-    if (!records || !record || job.doneWaiting) this.listener.succeed(task, status, value);
+    if (!records || !record || op.doneWaiting) this.listener.succeed(task, status, value);
     else this.save(task, records.save(task, record), status, value);
   }
 
   private save(task: number, saving: Promise<void>, status: TaskStatus, value: unknown): void {
     const { listener } = this;
-    this.context.job.waitFor(
+    this.context.op.waitFor(
       saving.then(
         () => listener.succeed(task, status, value),
-        (error) => listener.fail(task, error),
+        (error) => listener.fail(task, failure(error)),
       ),
     );
   }
 
-  private recover(task: number, error: unknown, cancelled: boolean): void {
-    const { job, plan, state } = this.context;
+  private recover(task: number, outcome: Outcome): void {
+    const { op, plan, state } = this.context;
     const { fallback } = plan.nodes[task].options;
-    if (!fallback || cancelled || job.halted) return this.listener.fail(task, error);
-    state.errors.set(task, error);
-    job.call((signal) => fallback(error, signal), {
+    if (!fallback || outcome.cancelled || op.halted) return this.listener.fail(task, outcome);
+    state.errors.set(task, outcome.result);
+    op.call((signal) => fallback(outcome.result, signal), {
       value: (value) => this.finish(task, 'fallback', value, value),
-      error: (fault) => {
-        if (fault !== error) job.suppress(error);
-        this.listener.fail(task, fault);
+      failure: (fault) => {
+        const rethrown = fault.result === outcome.result;
+        if (!rethrown) op.drop(outcome);
+        this.listener.fail(task, rethrown ? outcome : fault);
       },
     });
   }

@@ -1,5 +1,4 @@
-import { unwind } from '../../kernel/cleanups.js';
-import type { Job } from '../../kernel/job.js';
+import type { Operation } from '../../kernel/index.js';
 import type { Records, SavedRecord } from '../checkpoint/records.js';
 import type { RunState } from './run-state.js';
 import type { Plan } from '../shape/plan.js';
@@ -12,27 +11,36 @@ export class UndoLog {
   private rolledBack = false;
 
   constructor(
-    private readonly job: Job,
+    private readonly op: Operation,
     private readonly plan: Plan,
     private readonly state: RunState,
     private readonly records: Records | undefined,
   ) {}
+
+  /** The run starts. Every undo will be called in this async context. */
+  open(): void {
+    this.op.cleanups();
+  }
 
   add(task: number, value: unknown, record?: SavedRecord): void {
     const { undo } = this.plan.nodes[task].options;
     if (!undo) return;
     if (record) this.saved.set(task, record);
     // The run has not waited for this value, so it is undone on its own.
-    if (this.rolledBack) this.job.waitFor(new Promise((resolve) => resolve(undo(value))));
+    if (this.rolledBack) this.op.cleanups().runNow(() => undo(value));
     else this.values.set(task, [...(this.values.get(task) ?? []), value]);
   }
 
-  /** Undoes one task at a time, dependants first. Gives the failures, if there is anything to do. */
-  rollBack(): Promise<unknown[]> | undefined {
+  /** Undoes one task at a time, dependants first, as the cleanups of the run. Then calls `done`. */
+  rollBack(done: () => void): void {
     this.rolledBack = true;
-    if (this.values.size === 0) return undefined;
-    const order = [...this.plan.order].filter((task) => this.values.has(task));
-    return unwind(order.flatMap((task) => this.stepsFor(task).reverse()));
+    if (this.values.size === 0) return done();
+    const cleanups = this.op.cleanups();
+    cleanups.defer(done);
+    for (const task of this.plan.order) {
+      if (this.values.has(task))
+        for (const step of this.stepsFor(task).reverse()) cleanups.defer(step);
+    }
   }
 
   /**

@@ -10,7 +10,7 @@ import {
   type Checks,
 } from '../../support/check.js';
 import { noop } from '../../support/observe.js';
-import { RETRY_CHECKS } from '../../combinators/retry.js';
+import { RETRY_CHECKS } from '../../combinators/retry-policy.js';
 import { checkSchema, type Schema } from './schema.js';
 import type { TaskOptions } from '../types.js';
 

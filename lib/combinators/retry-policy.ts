@@ -1,0 +1,55 @@
+import type { Options } from '../future/types.js';
+import { checkCount, checkFunction, checkTime, type Checks } from '../support/check.js';
+import { brand } from '../support/errors.js';
+
+/** When and how often to try again. */
+export interface RetryPolicy<T = unknown> {
+  /** How many calls in all. Default 3. */
+  attempts?: number;
+  /** Milliseconds to wait after the given attempt. Default `backoff()`. */
+  delay?: number | ((attempt: number, error: unknown) => number);
+  /** Whether a failure deserves another attempt. Default: every failure does. */
+  retryIf?: (
+    error: unknown,
+    signal: AbortSignal,
+    attempt: number,
+  ) => boolean | PromiseLike<boolean>;
+  /** Whether a value will do. One that does not counts as a failure with a `RetryError`. */
+  until?: (value: T, signal: AbortSignal, attempt: number) => boolean | PromiseLike<boolean>;
+  /** Milliseconds for each attempt, after which it fails with a `TimeoutError`. */
+  timeout?: number;
+  /** Called before each wait, with the attempt that failed. */
+  onRetry?: (error: unknown, attempt: number, delay: number) => void;
+}
+
+export interface RetryOptions<T = unknown> extends RetryPolicy<T>, Options {}
+
+/**
+ * The attempts of `retry` ran out before `until` held.
+ *
+ * @example
+ * poll.catch((error) => error instanceof RetryError && console.log(error.lastValue));
+ */
+export class RetryError extends Error {
+  static {
+    brand(this, 'RetryError');
+  }
+
+  constructor(
+    /** The value of the last attempt. */
+    readonly lastValue: unknown,
+    readonly attempts: number,
+  ) {
+    super(`The condition did not hold after ${attempts} attempt${attempts === 1 ? '' : 's'}`);
+  }
+}
+
+/** @internal */
+export const RETRY_CHECKS: Checks = {
+  attempts: checkCount,
+  delay: (name, value) => typeof value === 'function' || checkTime(name, value),
+  retryIf: checkFunction,
+  until: checkFunction,
+  timeout: checkTime,
+  onRetry: checkFunction,
+};

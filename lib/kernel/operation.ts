@@ -1,0 +1,138 @@
+// The edge of the kernel: all that the rest of the library can do with a Job.
+import type { ErrorSink } from '../support/observe.js';
+import type { Cleanups } from './cleanups.js';
+import type { Outcome } from './outcome.js';
+
+/** The options that the kernel itself obeys. */
+export interface Settings {
+  readonly signal?: AbortSignal;
+  readonly grace?: number;
+  readonly onSuppressed?: ErrorSink;
+}
+
+/** What an operation does when it starts. If it throws, the operation fails. */
+export type Body<Data = undefined> = (op: Operation, data: Data) => void;
+
+/**
+ * Hears how a child ended, exactly once and in the operation's own async context, also after the
+ * halt. `tag` is what was passed with the child. What a method throws fails the operation.
+ *
+ * A receiver has `value` or `candidate`, and that choice is all the kernel needs to know. With
+ * neither, the child's value is the operation's own; without `failure`, so is its failure.
+ */
+export interface Receiver<Tag = undefined> {
+  /** The operation builds on the value, as `all` and `andThen` do. */
+  value?(value: unknown, tag: Tag, op: Operation): void;
+  /**
+   * The value itself may become the operation's, as in `retry` and `tap`. It must go to `finish`,
+   * `drop` or `discard`.
+   */
+  candidate?(outcome: Outcome, tag: Tag, op: Operation): void;
+  /** The child failed or was cancelled. */
+  failure?(outcome: Outcome, tag: Tag, op: Operation): void;
+
+  /** Takes the values that are dropped at or below the child, at any time, as `use` does. */
+  droppedValue?(value: unknown, tag: Tag, op: Operation): void;
+  /** Takes the failures that are dropped at or below the child, in place of `onSuppressed`. */
+  droppedFailure?(outcome: Outcome): void;
+
+  /**
+   * To the user the child is a stage of the same operation, as in a chain or a stream. If its
+   * cleanup fails after a cancel, so has the operation's.
+   */
+  readonly stage?: boolean;
+  /** The value is handed to the user on the way, as by a stream, so no later cancel may close it. */
+  readonly emits?: boolean;
+}
+
+/**
+ * One run of some work, as its body sees it. It *halts* at its first outcome or cancel. Every
+ * method is safe after that: nothing starts, and no outcome is lost.
+ */
+export interface Operation {
+  /** What it halted with. Until the end, a cancel or a failed cleanup can still replace that. */
+  readonly outcome: Outcome | undefined;
+  readonly halted: boolean;
+  /** It no longer waits for its children: they have stopped, or its grace is over. */
+  readonly doneWaiting: boolean;
+  readonly done: boolean;
+  readonly idle: boolean;
+  /** Something awaits it, or has it as an input. An owner does not count. */
+  readonly wanted: boolean;
+  /** A cleanup of its own, or of one of its stages, has failed. */
+  readonly cleanupFailed: boolean;
+
+  // From outside.
+
+  start(): void;
+  /** Starts it for a consumer that never leaves. */
+  await(): Promise<unknown>;
+  cancel(reason?: unknown): void;
+
+  // Children. Their signals become the operation's own, for a later cancel to reach.
+
+  /** The next of the inputs, which the body must run at once. */
+  take(): unknown;
+  /** `call` for a task, `follow` for anything else. */
+  run<Tag>(work: unknown, receiver?: Receiver<Tag>, tag?: Tag): void;
+  /** Calls a task with a signal, and waits for it. A Future that it returns is a child. */
+  call<Tag>(task: (signal: AbortSignal) => unknown, receiver?: Receiver<Tag>, tag?: Tag): void;
+  /** Follows a Future, which is a child, or a promise or value, which is not waited for. */
+  follow<Tag>(source: unknown, receiver?: Receiver<Tag>, tag?: Tag): void;
+  /** Follows a child without being its consumer, and cancels it at the halt whoever wants it. */
+  own(child: Operation, receiver: Receiver): void;
+  /** Does not end before `promise` has, within its grace. A rejection is a failure. */
+  waitFor(promise: unknown): void;
+
+  // Outcomes.
+
+  /**
+   * Halts with an outcome, and cancels the children, with `reason` if there is one. After the halt
+   * a failure is dropped, and so is a value, unless it is all that a cancel was waiting for: the
+   * parent then hears that value, as it would from a plain task that ignored its signal.
+   */
+  finish(outcome: Outcome, reason?: unknown): void;
+  /** `finish` with a new value. */
+  resolve(value: unknown): void;
+  /** `finish` with a new error. */
+  reject(error: unknown): void;
+  /**
+   * Gives up an outcome that nobody will receive. A value goes to whatever releases or undoes it.
+   * A failure goes to `onSuppressed`; without one, that of a cleanup goes to the console,
+   * unless it is `heardElsewhere`.
+   */
+  drop(outcome: Outcome, heardElsewhere?: boolean): void;
+  /** Closes a child's outcome that was looked at and passed over. A failed cleanup in it is heard. */
+  discard(outcome: Outcome, reason: unknown): void;
+  /** Tells `onSuppressed`, or else the console, of a failed observer or cleanup. */
+  report(error: unknown): void;
+  /** Whether a failure only repeats the operation's own failure or cancellation. */
+  isEcho(outcome: Outcome): boolean;
+  /** What its children are cancelled with. Only after the halt. */
+  haltReason(): unknown;
+
+  // Signals and time.
+
+  /** Aborts the signals of its tasks, running or finished. Later tasks get a new one. */
+  abortSignals(reason: unknown): void;
+  /** Its value will be kept for others too, so no consumer's cancel may close it. */
+  share(): void;
+  /** Once it has an outcome it does not wait for its children, unless `grace` says so. */
+  answerAtOnce(): void;
+  /** `answerAtOnce`, and calls `expire` after `ms`. If it has halted by then, it stops waiting. */
+  deadline(ms: number, expire: () => void): void;
+
+  // The end, in this order.
+
+  /** Stops what is not a child, such as a timer: at the halt, or now if that is past. */
+  onHalt(hook: () => void): void;
+  /** Called once all that it started has stopped, which may be after its end. */
+  onStopped(hook: () => void): void;
+  /** Called when it is done waiting, before the cleanups. */
+  onDoneWaiting(hook: () => void): void;
+  /** Its cleanups. They run in the async context of the first call, so make that in the body. */
+  cleanups(): Cleanups;
+}
+
+/** Where a Future keeps its operation. Both builds share it; change the number with Job's members. */
+export const OPERATION: unique symbol = Symbol.for('taskloom.job.2');

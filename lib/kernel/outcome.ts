@@ -1,0 +1,41 @@
+import type { SignalPool } from './signal-pool.js';
+
+/** How a piece of work ended. It is the one thing that goes from a child up to its parent. */
+export interface Outcome {
+  readonly ok: boolean;
+  /** The value, the error, or the reason of a cancellation. */
+  readonly result: unknown;
+  readonly cancelled: boolean;
+  /** The error is, or holds, that of a cleanup. See {@link hasFailedCleanup}. */
+  readonly unclean: boolean;
+  /** @internal What the work left open, unless the outcome has other consumers too. */
+  signals: SignalPool | undefined;
+}
+
+export function makeOutcome(
+  ok: boolean,
+  result: unknown,
+  cancelled = false,
+  unclean = false,
+  signals?: SignalPool,
+): Outcome {
+  return { ok, result, cancelled, unclean, signals };
+}
+
+export const success = (value: unknown): Outcome => makeOutcome(true, value);
+export const failure = (error: unknown): Outcome => makeOutcome(false, error);
+
+const UNCLEAN = Symbol.for('taskloom.unclean');
+
+/**
+ * Marks an error of our own making as holding that of a cleanup. Unlike the outcome's flag, the
+ * mark survives an `await` in the user's code.
+ */
+export function markUnclean<E extends Error>(error: E): E {
+  return Object.defineProperty(error, UNCLEAN, { value: true });
+}
+
+/** Whether the failure must be heard even without an `onSuppressed`. */
+export function hasFailedCleanup({ ok, result, cancelled, unclean }: Outcome): boolean {
+  return unclean || (!ok && !cancelled && UNCLEAN in Object(result));
+}
