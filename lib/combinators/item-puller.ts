@@ -21,7 +21,7 @@ export class ItemPuller<T> {
   constructor(
     private readonly op: Operation,
     private readonly iterator: Iterator<T> | AsyncIterator<T>,
-    private readonly concurrency: number | undefined,
+    private readonly concurrency = Infinity,
     private readonly handlers: ItemHandlers<T>,
     private readonly isAsync = false,
   ) {
@@ -37,7 +37,7 @@ export class ItemPuller<T> {
   }
 
   fill(): void {
-    const { op, concurrency = Infinity } = this;
+    const { op, concurrency } = this;
     while (
       !op.halted &&
       !this.ended &&

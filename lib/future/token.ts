@@ -63,6 +63,7 @@ function createToken(
   checkFields(options, { signal: checkSignals, timeout: checkTime, onSuppressed: checkFunction });
   const { timeout, onSuppressed = parentSink } = options;
   const controller = new TaskSignal();
+  controller.keepUnlimited();
   const { signal } = controller;
   // Kept here, because not every runtime's signal has a reason.
   let reason: unknown;

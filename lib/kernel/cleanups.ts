@@ -44,7 +44,7 @@ export class Cleanups {
   }
 
   private async run(cleanup: Cleanup): Promise<void> {
-    const tool = seam();
+    const { tool } = seam;
     // The `await` is inside the context, since it is what starts a Future that the cleanup returns.
     await this.inOwnContext(
       async () => await (tool ? tool.runCleanup(this.op, cleanup) : cleanup()),

@@ -3,4 +3,4 @@ export type { Cleanups } from './cleanups.js';
 export { createOperation, createStep, FORWARD, IGNORE, operationOf } from './job.js';
 export { OPERATION, type Body, type Operation, type Receiver } from './operation.js';
 export { failure, hasFailedCleanup, markUnclean, success, type Outcome } from './outcome.js';
-export { SEAM, type Seam } from './seam.js';
+export { seam, type Seam } from './seam.js';

@@ -31,7 +31,7 @@ import {
   type Outcome,
 } from './outcome.js';
 import { Rare } from './rare.js';
-import { forgetRoutes, routeOf, type Route } from './route.js';
+import { addParentRoute, forgetRoutes, routeOf, type Route } from './route.js';
 import { seam } from './seam.js';
 import { SignalPool, type SharedSignal } from './signal-pool.js';
 import { reportWhenAbandoned } from './unheard.js';
@@ -87,8 +87,8 @@ export class Job implements Operation {
   children: SmallSet<Link>;
   route: Route | undefined;
   private signals: SignalPool | undefined;
-  private haltHook: (() => void) | undefined;
-  private stoppedHook: (() => void) | undefined;
+  private haltHook: ((data: never) => void) | undefined;
+  private stoppedHook: ((data: never) => void) | undefined;
   private waiter: Waiter | undefined;
   rare: Rare | undefined;
 
@@ -110,7 +110,7 @@ export class Job implements Operation {
       if (child) child.gainIdleParent();
       else if (isPromise(input)) input.catch(noop);
     }
-    seam()?.made(this);
+    seam.tool?.made(this);
   }
 
   get idle(): boolean {
@@ -144,7 +144,7 @@ export class Job implements Operation {
   }
 
   await(): Promise<unknown> {
-    seam()?.awaited(this);
+    seam.tool?.awaited(this);
     this.consumers++;
     this.markHeard();
     if (this.phase === DONE) this.keepSignalsOpen();
@@ -182,7 +182,7 @@ export class Job implements Operation {
   call(task: (signal: AbortSignal) => unknown, receiver = FORWARD, tag?: unknown): void {
     if (this.phase > RUNNING) return;
     const lent = (this.signals ??= new SignalPool()).lend();
-    const tool = seam();
+    const { tool } = seam;
     this.pending++;
     let result: unknown;
     try {
@@ -193,8 +193,8 @@ export class Job implements Operation {
     const child = jobOf(result);
     if (child) return this.link(child, receiver, tag, lent, false);
     Promise.resolve(result).then(
-      (value) => this.arrive(lent, receiver, tag, success(value)),
-      (error) => this.arrive(lent, receiver, tag, failure(error)),
+      (value) => this.taskSucceeded(lent, receiver, tag, value),
+      (error) => this.taskEnded(lent, receiver, tag, failure(error)),
     );
   }
 
@@ -217,9 +217,9 @@ export class Job implements Operation {
 
   waitFor(promise: unknown): void {
     this.pending++;
-    Promise.resolve(promise).then(
+    void Promise.resolve(promise).then(
       () => this.release(),
-      (error) => this.arrive(undefined, FORWARD, undefined, failure(error)),
+      (error) => (this.reject(error), this.release()),
     );
   }
 
@@ -302,12 +302,12 @@ export class Job implements Operation {
 
   // The end.
 
-  onHalt(hook: () => void): void {
-    if (this.halted) hook();
+  onHalt<Data>(hook: (data: Data) => void): void {
+    if (this.halted) hook(this.data as Data);
     else this.haltHook = both(this.haltHook, hook);
   }
 
-  onStopped(hook: () => void): void {
+  onStopped<Data>(hook: (data: Data) => void): void {
     this.stoppedHook = both(this.stoppedHook, hook);
   }
 
@@ -346,7 +346,7 @@ export class Job implements Operation {
     const { body, data } = this;
     this.phase = RUNNING;
     this.flags |= STARTED;
-    this.body = this.data = undefined;
+    this.body = undefined;
     for (const input of this.inputs) {
       const child = jobOf(input);
       if (child) {
@@ -388,7 +388,7 @@ export class Job implements Operation {
     }
     this.children = withMember(this.children, link);
     child.parents = withMember(child.parents, link);
-    forgetRoutes(child);
+    addParentRoute(link);
     if (this.phase > RUNNING) Job.leave(link);
     else if (child.phase === IDLE) nest(Job.begin, child);
   }
@@ -400,7 +400,7 @@ export class Job implements Operation {
         const child = jobOf(input);
         return !child || (--child.idleParents === 0 && ++child.consumers > 0);
       });
-      this.body = this.data = undefined;
+      this.body = undefined;
     }
     this.phase = STOPPING;
     this.outcome = outcome;
@@ -409,10 +409,10 @@ export class Job implements Operation {
   }
 
   private static stop(this: void, job: Job): void {
-    const { haltHook } = job;
+    const { haltHook, data } = job;
     job.haltHook = undefined;
     try {
-      haltHook?.();
+      haltHook?.(data as never);
     } catch (error) {
       job.report(error);
     }
@@ -463,7 +463,8 @@ export class Job implements Operation {
     const others = child.consumers - (halted || owns ? 0 : 1);
 
     let outcome = child.outcome as Outcome;
-    const { late, cleanupErrors } = child.rare ?? NOTHING_RARE;
+    const late = child.rare?.late;
+    const cleanupErrors = child.rare?.cleanupErrors;
     if (late) {
       child.more().late = undefined;
       if (halted) outcome = late;
@@ -477,25 +478,44 @@ export class Job implements Operation {
     }
 
     if (!owns && (others + child.idleParents > 0 || receiver.emits)) child.keepSignalsOpen();
-    parent.arrive(link.lent, receiver, link.tag, outcome, owns ? undefined : child.signals);
+    const signals = owns ? undefined : child.signals;
+    if (link.lent) parent.signals?.giveBack(link.lent);
+    // A value's signals are taken first, since the next step may use them. A failure's are taken
+    // last, so that the halt which it causes leaves the error readable.
+    if (signals && outcome.ok) parent.takeSignals(signals, halted);
+    const headSignal = receiver.stage && parent.rare?.headSignal;
+    if (headSignal && !halted && !outcome.cancelled) parent.listen(headSignal);
+    parent.deliver(receiver, link.tag, outcome, signals);
+    if (signals && !outcome.ok) parent.takeSignals(signals, halted);
+    parent.release();
   }
 
-  private arrive(
-    lent: SharedSignal | undefined,
+  /** A task that gave no Future has ended. */
+  private taskEnded(
+    lent: SharedSignal,
     receiver: Receiver<unknown>,
     tag: unknown,
     outcome: Outcome,
-    signals?: SignalPool,
   ): void {
-    if (lent) this.signals?.giveBack(lent);
-    const { halted } = this;
-    // A value's signals are taken first, since the next step may use them. A failure's are taken
-    // last, so that the halt which it causes leaves the error readable.
-    if (signals && outcome.ok) this.takeSignals(signals, halted);
-    if (!halted && receiver.stage && this.rare?.headSignal && !outcome.cancelled)
-      this.listen(this.rare.headSignal);
-    this.deliver(receiver, tag, outcome, signals);
-    if (signals && !outcome.ok) this.takeSignals(signals, halted);
+    this.signals?.giveBack(lent);
+    this.deliver(receiver, tag, outcome);
+    this.release();
+  }
+
+  /** The same, without making an Outcome that nobody would see. It is a tenth of the time of `map`. */
+  private taskSucceeded(
+    lent: SharedSignal,
+    receiver: Receiver<unknown>,
+    tag: unknown,
+    value: unknown,
+  ): void {
+    if (!receiver.value) return this.taskEnded(lent, receiver, tag, success(value));
+    this.signals?.giveBack(lent);
+    try {
+      receiver.value(value, tag, this);
+    } catch (error) {
+      this.reject(error);
+    }
     this.release();
   }
 
@@ -529,9 +549,9 @@ export class Job implements Operation {
     // A late value goes up with the end of the job. It must not wait for work that may never stop.
     if (--this.pending > 0) return this.dropLate();
     if (this.phase <= RUNNING) return;
-    const { stoppedHook } = this;
-    this.stoppedHook = undefined;
-    stoppedHook?.();
+    const { stoppedHook, data } = this;
+    this.stoppedHook = this.data = undefined;
+    stoppedHook?.(data as never);
     this.conclude();
   }
 
@@ -657,8 +677,6 @@ export class Job implements Operation {
   }
 }
 
-const NOTHING_RARE: Partial<Rare> = {};
-
 /** The promise that all who await a job share. */
 class Waiter {
   private resolve: (value: unknown) => void = noop;
@@ -689,8 +707,11 @@ function wake(link: Link): void {
   link.wake(link);
 }
 
-function both(first: (() => void) | undefined, second: () => void): () => void {
-  return first ? () => (first(), second()) : second;
+function both<A = void>(
+  first: ((arg: A) => void) | undefined,
+  second: (arg: A) => void,
+): (arg: A) => void {
+  return first ? (arg) => (first(arg), second(arg)) : second;
 }
 
 function jobOf(value: unknown): Job | undefined {

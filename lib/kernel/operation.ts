@@ -122,12 +122,12 @@ export interface Operation {
   /** `answerAtOnce`, and calls `expire` after `ms`. If it has halted by then, it stops waiting. */
   deadline(ms: number, expire: () => void): void;
 
-  // The end, in this order.
+  // The end, in this order. The first two hooks get the body's `data`.
 
   /** Stops what is not a child, such as a timer: at the halt, or now if that is past. */
-  onHalt(hook: () => void): void;
+  onHalt<Data>(hook: (data: Data) => void): void;
   /** Called once all that it started has stopped, which may be after its end. */
-  onStopped(hook: () => void): void;
+  onStopped<Data>(hook: (data: Data) => void): void;
   /** Called when it is done waiting, before the cleanups. */
   onDoneWaiting(hook: () => void): void;
   /** Its cleanups. They run in the async context of the first call, so make that in the body. */

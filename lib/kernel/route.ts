@@ -20,6 +20,7 @@ const NOWHERE: Route = { failure: undefined, value: undefined };
 
 export function routeOf(job: Job): Route {
   if (job.route) return job.route;
+  if (!job.parents && !job.rare?.onSuppressed) return (job.route = NOWHERE);
   // Ancestors first, without recursion. A job is met twice, and has NOWHERE in between, which also
   // ends the walk if Futures wait for each other in a circle.
   const stack = [job];
@@ -59,7 +60,20 @@ function taker({ receiver, tag, parent }: Link): Route['value'] {
   return (value) => receiver.droppedValue?.(value, tag, parent as Job);
 }
 
-/** A running job has gained or lost a parent. */
+/** The child of `link` has gained a parent. */
+export function addParentRoute(link: Link): void {
+  const { parent, child, receiver } = link;
+  // In most trees nothing takes dropped outcomes, and then there is nothing to work out.
+  const plain =
+    child.parents === link &&
+    !child.rare?.onSuppressed &&
+    !receiver.droppedValue &&
+    !receiver.droppedFailure;
+  if (plain && routeOf(parent as Job) === NOWHERE) child.route = NOWHERE;
+  else forgetRoutes(child);
+}
+
+/** A running job's parents have changed. */
 export function forgetRoutes(job: Job): void {
   if (!job.route) return;
   const stack = [job];

@@ -15,7 +15,8 @@ export interface Seam {
   runCleanup(op: Operation, cleanup: () => unknown): unknown;
 }
 
-/** A tool sets this key of `globalThis`, which both builds then see. The kernel only reads it. */
-export const SEAM: unique symbol = Symbol.for('taskloom.seam.2');
+const KEY = Symbol.for('taskloom.seam.2');
 
-export const seam = (): Seam | undefined => (globalThis as { [SEAM]?: Seam })[SEAM];
+/** Where a tool puts itself. Both builds share this object, and without a tool it costs one read. */
+export const seam: { tool: Seam | undefined } = Reflect.get(globalThis, KEY) ?? { tool: undefined };
+Reflect.defineProperty(globalThis, KEY, { value: seam });

@@ -6,6 +6,9 @@ import { signalsCanBeShared, TaskSignal } from '../support/task-signal.js';
  */
 const MAX_USES = signalsCanBeShared ? 512 : 1;
 
+/** From this many tasks on, a signal is worth the microsecond that `keepUnlimited` takes. */
+const CROWD = 4;
+
 /** Of how many finished tasks a pool keeps the signals, so that an endless operation stays flat. */
 const REACH = 2000;
 
@@ -42,7 +45,7 @@ export class SignalPool {
       else if (shared) this.keep(shared, MAX_USES);
       shared = this.current = new SharedSignal();
     }
-    shared.uses++;
+    if (++shared.uses === CROWD) shared.keepUnlimited();
     shared.running++;
     return shared;
   }

@@ -61,6 +61,7 @@ function fromFactory<T>(factory: (signal: AbortSignal) => unknown): Producer<T> 
     const { op } = out;
     // The signal is the source's for as long as the run lasts.
     const controller = new TaskSignal();
+    controller.keepUnlimited();
     let ended = false;
     op.onHalt(() => ended || controller.abort(op.haltReason()));
     const read = (values: unknown): void => {

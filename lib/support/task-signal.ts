@@ -1,31 +1,40 @@
 import { nodeEvents, nodeProcess } from './node.js';
+import { noop } from './observe.js';
 
 /** Node warns of many listeners on a signal, and before 20.16 the switch is out of reach. */
 export const signalsCanBeShared = Boolean(nodeEvents) || !nodeProcess?.versions?.node;
 
+/** The key under which Node keeps a signal's listener limit. */
+const LIMIT = (nodeEvents as { kMaxEventTargetListeners?: symbol } | undefined)
+  ?.kMaxEventTargetListeners;
+const NO_LIMIT = { get: () => 0, set: noop, configurable: true };
+
 /**
- * Tasks that share a signal add up their listeners, which is no leak. The limit is lifted at each
- * listener, not once, because Node's `fetch` puts it back to 1,500.
+ * Node 20 makes the signal when it is first read, with the default listener limit of that moment.
+ * Lifting the default for that read is free; any other way adds a fifth or more to the cost.
  */
-function addWithoutLimit(
-  this: AbortSignal,
-  ...args: Parameters<EventTarget['addEventListener']>
-): void {
+function signalOf(controller: AbortController): AbortSignal {
+  if (!nodeEvents) return controller.signal;
+  const limit = nodeEvents.defaultMaxListeners;
+  nodeEvents.defaultMaxListeners = Infinity;
   try {
-    nodeEvents?.setMaxListeners(0, this);
-  } catch {
-    // The signal is a polyfill's, or that of a simulated DOM, and so has no limit.
+    return controller.signal;
+  } finally {
+    nodeEvents.defaultMaxListeners = limit;
   }
-  (Object.getPrototypeOf(this) as EventTarget).addEventListener.apply(this, args);
 }
 
 /** A signal for users' code, and the means to abort it. */
 export class TaskSignal {
   private readonly controller = new AbortController();
-  readonly signal = this.controller.signal;
+  readonly signal = signalOf(this.controller);
 
-  constructor() {
-    if (nodeEvents) this.signal.addEventListener = addWithoutLimit;
+  /**
+   * For a signal that many tasks use. undici 6, the `fetch` of Node 20 and 22, sets a limit of
+   * 1,500 listeners whatever it was before, and so undoes `setMaxListeners`.
+   */
+  keepUnlimited(): void {
+    if (LIMIT) Object.defineProperty(this.signal, LIMIT, NO_LIMIT);
   }
 
   abort(reason: unknown): void {

@@ -2,7 +2,7 @@
 import fc from 'fast-check';
 import * as loom from 'taskloom';
 import { merge, stream } from 'taskloom/stream';
-import { hang, wait } from './harness';
+import { hang, now, wait } from './harness';
 
 const int = (min, max) => fc.integer({ min, max });
 const concurrency = ({ k }) => [1, 2, Infinity][k % 3];
@@ -25,11 +25,11 @@ const kinds = {
   orElse: (_, [a, b = a], world) =>
     loom.future(a()).orElse((error, signal) => (world.handle(error), asTask(b())(signal))),
   ensure(node, [a], world) {
-    const resource = world.resource();
+    const resource = world.resource(node);
     const work = a();
     return loom
       .future((signal) => (resource.open(), asTask(work)(signal)))
-      .ensure(() => resource.close(node));
+      .ensure(() => resource.close());
   },
   all: (node, kids) =>
     loom.all(
@@ -81,13 +81,18 @@ const kinds = {
       await loom.future(a(), { signal, onSuppressed: world.suppress }),
   scope: (node, [a, ...rest], world) =>
     loom.scope((signal, { spawn, use }) => {
-      const resource = world.resource();
+      const resource = world.resource(node);
       use(
         () => wait(node.ms).then(resource.open),
-        () => resource.close(node),
+        () => resource.close(),
       );
       rest.forEach((kid, at) => spawn(kid(), { background: (node.k + at) % 2 === 0 }));
       return asTask(a())(signal);
+    }),
+  use: (node, [a, b], world) =>
+    loom.scope((signal, { use }) => {
+      const acquired = use(a(), (value) => world.cleanUp('released', node, value));
+      return b ? acquired.andThen(() => asTask(b())(signal)) : acquired;
     }),
   limiter: (node, kids) => () => {
     const limit =
@@ -111,13 +116,23 @@ const kinds = {
         needs: kids.slice(0, at).flatMap((_, need) => (bit(need + at - 1) ? `${need}` : [])),
         run: (_, signal) => asTask(kid())(signal),
         timeout: node.k === at ? node.ms : undefined,
-        undo: (value) => (value && world.undone.push(value), wait(1)),
+        undo: (value) => (
+          value && world.undone.push(value),
+          world.cleanUp('undone', kid.node, value)
+        ),
+        retry:
+          node.k === at + 3 ? { attempts: 2, delay: node.ms, onRetry: world.handle } : undefined,
         fallback: node.k === 5 - at ? world.handle : undefined,
       };
     });
     return loom
-      .graphFrom(tasks)
-      .run({ ...world.race, concurrency: concurrency(node), keepGoing: node.k > 2 });
+      .graphFrom(tasks.map((task, at) => world.taskOf(task, kids[at].node)))
+      .run({
+        ...world.race,
+        concurrency: concurrency(node),
+        keepGoing: node.k > 2,
+        checkpoint: node.k % 2 ? world.checkpoint(node) : undefined,
+      });
   },
 };
 
@@ -132,25 +147,38 @@ const behaviours = {
   throwAtOnce: (_, __, ___, fail) => fail(),
 };
 
-export const trees = fc.letrec((tie) => ({
-  tree: fc.oneof(
-    { maxDepth: 4 },
-    fc.record({
-      leaf: fc.constantFrom(...Object.keys(behaviours), 'succeed', 'succeed', 'returnAtOnce'),
-      ms: int(0, 9),
-      wrapped: fc.boolean(),
-    }),
-    {
-      weight: 2,
-      arbitrary: fc.record({
-        kind: fc.constantFrom(...Object.keys(kinds)),
+/** Trees of the given leaves. Each node also has the fields of `more`. */
+export const treesOf = (leaves, more = {}) =>
+  fc.letrec((tie) => ({
+    tree: fc.oneof(
+      { maxDepth: 4 },
+      fc.record({
+        ...more,
+        leaf: fc.constantFrom(...leaves),
         k: int(0, 5),
         ms: int(0, 9),
-        kids: fc.array(tie('tree'), { minLength: 1, maxLength: 3 }),
+        wrapped: fc.boolean(),
       }),
-    },
-  ),
-})).tree;
+      {
+        weight: 2,
+        arbitrary: fc.record({
+          ...more,
+          kind: fc.constantFrom(...Object.keys(kinds)),
+          k: int(0, 5),
+          ms: int(0, 9),
+          kids: fc.array(tie('tree'), { minLength: 1, maxLength: 3 }),
+        }),
+      },
+    ),
+  })).tree;
+
+export const trees = treesOf([
+  ...Object.keys(behaviours),
+  'callback',
+  'succeed',
+  'succeed',
+  'returnAtOnce',
+]);
 
 /** Builds trees, and records each run of a leaf, each error and each resource. */
 export class World {
@@ -162,6 +190,11 @@ export class World {
   resources = [];
   absorbers = [];
   hasShared = false;
+  /** Each call of a cleanup, release, undo or `onCancel`. */
+  cleanups = [];
+  /** The errors among `thrown` that come from those. */
+  cleanupErrors = [];
+  stores = [];
 
   /** In a `patient` world even races wait for their losers. */
   constructor(patient) {
@@ -172,29 +205,65 @@ export class World {
   suppress = (error) => void this.suppressed.push(error);
   absorbing = (future) => (this.absorbers.push(future), future);
 
-  fail = () => {
-    throw (this.thrown[this.thrown.length] = new Error(`error ${this.thrown.length}`));
-  };
+  taskOf = (task) => task;
 
-  resource() {
+  counts = new Map();
+  /** Names that two runs of one tree have in common, if its nodes have ids. */
+  nameOf(what, { id }) {
+    const name = `${what} ${id}`;
+    return `${name}#${this.counts.set(name, (this.counts.get(name) ?? 0) + 1).get(name)}`;
+  }
+
+  fail(name) {
+    throw (this.thrown[this.thrown.length] = new Error(name));
+  }
+
+  /** Takes a while, and now and then fails. */
+  cleanUp(what, node, value) {
+    this.cleanups.push({ what, node, value, at: now() });
+    return wait(node.ms).then(() => {
+      if (node.k > 0) return;
+      const error = new Error(`not ${what} ${node.id}`);
+      this.cleanupErrors.push(error);
+      this.thrown.push(error);
+      throw error;
+    });
+  }
+
+  resource(node) {
     const counts = { opened: 0, closed: 0 };
     this.resources.push(counts);
     return {
       open: () => void counts.opened++,
-      close: ({ k, ms }) => (counts.closed++, wait(ms).then(k === 0 ? this.fail : undefined)),
+      close: () => (counts.closed++, this.cleanUp('closed', node)),
     };
+  }
+
+  checkpoint(node) {
+    return (this.stores[this.stores.length] = { store: new Map(), key: this.nameOf('run', node) });
+  }
+
+  /** A callback API that answers whether or not it has been cancelled. */
+  callback(node) {
+    return loom.fromCallback((resolve) => {
+      setTimeout(resolve, 2 * node.ms + 1, { answer: this.nameOf('callback', node) });
+      return () => this.cleanUp('cancelled', node);
+    });
   }
 
   build(node) {
     if (node.kind)
       return kinds[node.kind](
         node,
-        node.kids.map((kid) => () => this.build(kid)),
+        node.kids.map((kid) => Object.assign(() => this.build(kid), { node: kid })),
         this,
       );
+    if (node.leaf === 'callback') return this.callback(node);
     const runs = [];
     const task = (signal) => {
       const run = {
+        name: this.nameOf('leaf', node),
+        node,
         signal,
         startedAborted: signal.aborted,
         running: true,
@@ -204,7 +273,12 @@ export class World {
       this.runs.push(run);
       let result;
       try {
-        return (result = behaviours[node.leaf](node.ms, signal, () => ({ run }), this.fail));
+        return (result = behaviours[node.leaf](
+          node.ms,
+          signal,
+          () => ({ run }),
+          () => this.fail(run.name),
+        ));
       } finally {
         if (result?.then) result.then(stop, stop);
         else stop();

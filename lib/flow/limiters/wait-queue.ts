@@ -25,6 +25,7 @@ class QueuedCall {
   task: Task<unknown> | undefined;
   entry: Entry<QueuedCall> | undefined;
   wake: ((call: QueuedCall) => void) | undefined;
+  exit: (() => void) | void = undefined;
 
   constructor(
     arrive: (op: Operation, call: QueuedCall) => void,
@@ -84,16 +85,17 @@ export class WaitQueue {
       return this.advance();
     }
     call.entry = waiters.push(call);
-    op.onHalt(() => call.entry && this.leave(call));
+    op.onHalt(this.leave);
     this.awaitTurn(call);
   };
 
-  private leave(call: QueuedCall): void {
-    if (call.entry) this.waiters.remove(call.entry);
+  private readonly leave = (call: QueuedCall): void => {
+    if (!call.entry) return;
+    this.waiters.remove(call.entry);
     call.entry = call.wake = undefined;
     if (!call.op.halted) this.start(call);
     this.advance();
-  }
+  };
 
   private awaitTurn(call: QueuedCall): void {
     void new Promise<QueuedCall>((wake) => (call.wake = wake)).then(this.takeTurn);
@@ -114,14 +116,16 @@ export class WaitQueue {
     op.follow(op.take());
   }
 
-  private enter({ op, weight }: QueuedCall): void {
-    const exit = this.admission.enter(weight);
+  private enter(call: QueuedCall): void {
+    call.exit = this.admission.enter(call.weight);
     this.active++;
-    op.onStopped(() => {
-      this.active--;
-      exit?.();
-    });
+    call.op.onStopped(this.exit);
   }
+
+  private readonly exit = (call: QueuedCall): void => {
+    this.active--;
+    call.exit?.();
+  };
 }
 
 /** Gives a limiter's function the members of its queue. */
