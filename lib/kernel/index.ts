@@ -1,6 +1,13 @@
 // All that the rest of the library may import from the kernel. ESLint holds that line.
 export type { Cleanups } from './cleanups.js';
-export { createOperation, createStep, FORWARD, IGNORE, operationOf } from './job.js';
-export { OPERATION, type Body, type Operation, type Receiver } from './operation.js';
+export { createOperation, createStep, operationOf } from './create.js';
+export {
+  FORWARD,
+  IGNORE,
+  OPERATION,
+  type Body,
+  type Operation,
+  type Receiver,
+} from './operation.js';
 export { failure, hasFailedCleanup, markUnclean, success, type Outcome } from './outcome.js';
 export { seam, type Seam } from './seam.js';

@@ -11,57 +11,45 @@ import { abortError, isAbortError } from '../support/errors.js';
 import { nest, nestAfresh } from '../support/nest.js';
 import { noop } from '../support/observe.js';
 import { onAbort } from '../support/on-abort.js';
-import {
-  eachMember,
-  onlyMember,
-  withMember,
-  withoutMember,
-  type SmallSet,
-} from '../support/small-set.js';
+import { eachMember, onlyMember, type SmallSet } from '../support/small-set.js';
 import { setTimer } from '../support/time.js';
 import { Cleanups } from './cleanups.js';
-import type { Link } from './link.js';
-import { OPERATION, type Body, type Operation, type Receiver, type Settings } from './operation.js';
+import { leave, link, wake, type Link } from './link.js';
 import {
-  failure,
-  hasFailedCleanup,
-  makeOutcome,
-  markUnclean,
-  success,
-  type Outcome,
-} from './outcome.js';
+  FORWARD,
+  IGNORE,
+  OPERATION,
+  type Body,
+  type Operation,
+  type Receiver,
+  type Settings,
+} from './operation.js';
+import { failure, hasFailedCleanup, makeOutcome, success, type Outcome } from './outcome.js';
 import { Rare } from './rare.js';
-import { addParentRoute, forgetRoutes, routeOf, type Route } from './route.js';
+import { routeOf, tellFailure, type Route } from './route.js';
 import { seam } from './seam.js';
 import { SignalPool, type SharedSignal } from './signal-pool.js';
-import { reportWhenAbandoned } from './unheard.js';
+import {
+  ANSWERS_AT_ONCE,
+  CLEANING,
+  COVERS_STEPS,
+  DONE,
+  HAD_FAILED,
+  IDLE,
+  RUNNING,
+  SHARED,
+  STARTED,
+  STEP,
+  STOPPING,
+} from './state.js';
+import { gainIdleParent, markHeard, seeThatFailureIsHeard } from './unheard.js';
+import { Waiter } from './waiter.js';
 
-const IDLE = 0;
-const RUNNING = 1;
-/** The outcome is known, and children are stopping. */
-const STOPPING = 2;
-const CLEANING = 3;
-const DONE = 4;
-
-// Flags.
-const STARTED = 1;
-const STEP = 2;
-const ANSWERS_AT_ONCE = 4;
-const SHARED = 8;
-/** A consumer has the outcome, or is sure to get it. */
-const HEARD = 16;
-/** A step that is added now takes over the job's `signal` and `onSuppressed`. */
-const COVERS_STEPS = 32;
-
-/** The child's outcome is the operation's own. */
-export const FORWARD: Receiver<unknown> = {};
-/** The child's failure is the operation's own, and its value is of no use. */
-export const IGNORE: Receiver<unknown> = { value: noop };
-const NO_INPUTS: readonly unknown[] = [];
+export const NO_INPUTS: readonly unknown[] = [];
 
 export class Job implements Operation {
-  private phase = IDLE;
-  private flags = COVERS_STEPS;
+  phase = IDLE;
+  flags = COVERS_STEPS;
   outcome: Outcome | undefined;
 
   /**
@@ -69,15 +57,16 @@ export class Job implements Operation {
    * this is one of its inputs, or else from the link. A parent takes its one back when it halts
    * before hearing the outcome. The job is cancelled when that brings the count to zero.
    */
-  private consumers = 0;
+  consumers = 0;
   /**
    * One for each time it is an input of a job that has not started. These keep an idle job from
    * being cancelled, and a failure from being unhandled. They do not keep a job running.
    */
-  private idleParents = 0;
+  idleParents = 0;
   /**
    * One for each running task, linked child and `waitFor`, and one while the body runs or the
-   * children are being told to stop. Each is taken back by `release`. Halted and at zero, all work has stopped.
+   * children are being told to stop. Each is taken back by `release`. Halted and at zero, all work
+   * has stopped.
    */
   private pending = 0;
   /** The inputs from this index on still count the job as a parent, and have no link yet. */
@@ -86,10 +75,10 @@ export class Job implements Operation {
   parents: SmallSet<Link>;
   children: SmallSet<Link>;
   route: Route | undefined;
-  private signals: SignalPool | undefined;
+  signals: SignalPool | undefined;
   private haltHook: ((data: never) => void) | undefined;
   private stoppedHook: ((data: never) => void) | undefined;
-  private waiter: Waiter | undefined;
+  waiter: Waiter | undefined;
   rare: Rare | undefined;
 
   constructor(
@@ -107,7 +96,7 @@ export class Job implements Operation {
     }
     for (const input of inputs) {
       const child = jobOf(input);
-      if (child) child.gainIdleParent();
+      if (child) gainIdleParent(child);
       else if (isPromise(input)) input.catch(noop);
     }
     seam.tool?.made(this);
@@ -139,6 +128,11 @@ export class Job implements Operation {
 
   // From outside.
 
+  /** `start` from a parent, which has its place on the stack already. */
+  startBelow(): void {
+    nest(Job.begin, this);
+  }
+
   start(): void {
     if (this.phase === IDLE) nestAfresh(Job.begin, this);
   }
@@ -146,7 +140,7 @@ export class Job implements Operation {
   await(): Promise<unknown> {
     seam.tool?.awaited(this);
     this.consumers++;
-    this.markHeard();
+    markHeard(this);
     if (this.phase === DONE) this.keepSignalsOpen();
     const { promise } = this.toWaiter();
     this.start();
@@ -160,6 +154,7 @@ export class Job implements Operation {
     if (!overtaken) return this.halt(outcome);
     // The job was only waiting to end. The cancellation takes the place of its outcome.
     this.outcome = outcome;
+    if (!overtaken.ok) this.flags |= HAD_FAILED;
     this.abortSignals(outcome.result);
     if (overtaken.ok) this.finish(overtaken);
     else if (overtaken.result !== reason) this.drop(overtaken);
@@ -191,7 +186,7 @@ export class Job implements Operation {
       result = Promise.reject(error);
     }
     const child = jobOf(result);
-    if (child) return this.link(child, receiver, tag, lent, false);
+    if (child) return link(this, child, receiver, tag, lent, false);
     Promise.resolve(result).then(
       (value) => this.taskSucceeded(lent, receiver, tag, value),
       (error) => this.taskEnded(lent, receiver, tag, failure(error)),
@@ -202,7 +197,7 @@ export class Job implements Operation {
     const child = jobOf(source);
     if (child) {
       this.pending++;
-      return this.link(child, receiver, tag, undefined, false);
+      return link(this, child, receiver, tag, undefined, false);
     }
     Promise.resolve(source).then(
       (value) => this.deliver(receiver, tag, success(value)),
@@ -212,7 +207,7 @@ export class Job implements Operation {
 
   own(child: Operation, receiver: Receiver): void {
     this.pending++;
-    this.link(child as Job, receiver, undefined, undefined, true);
+    link(this, child as Job, receiver, undefined, undefined, true);
   }
 
   waitFor(promise: unknown): void {
@@ -233,9 +228,9 @@ export class Job implements Operation {
     }
     outcome.signals?.abort(this.haltReason());
     if (outcome.ok) {
-      if (this.outcome.cancelled && this.phase < DONE && !this.rare?.late) {
-        this.more().late = outcome;
-      } else this.drop(outcome);
+      const onlyCancelled = this.outcome.cancelled && !(this.flags & HAD_FAILED);
+      if (onlyCancelled && this.phase < DONE && !this.rare?.late) this.more().late = outcome;
+      else this.drop(outcome);
     } else if (!this.isEcho(outcome)) this.drop(outcome);
   }
 
@@ -249,7 +244,7 @@ export class Job implements Operation {
 
   drop(outcome: Outcome, heardElsewhere = false): void {
     if (outcome.ok) routeOf(this).value?.(outcome.result);
-    else tell(routeOf(this), outcome, !heardElsewhere && hasFailedCleanup(outcome));
+    else tellFailure(routeOf(this), outcome, !heardElsewhere && hasFailedCleanup(outcome));
   }
 
   discard(outcome: Outcome, reason: unknown): void {
@@ -338,7 +333,7 @@ export class Job implements Operation {
     // A call that ends at once, such as a hit in a cache, has its steps added just after that.
     if (job.done && job.rare) {
       job.flags |= COVERS_STEPS;
-      void Promise.resolve().then(() => job.stopCovering());
+      void Promise.resolve().then(() => (job.flags &= ~COVERS_STEPS));
     }
   }
 
@@ -363,34 +358,9 @@ export class Job implements Operation {
     this.release();
   }
 
-  private listen(signal: AbortSignal): void {
+  listen(signal: AbortSignal): void {
     if (signal.aborted) this.cancel(signal.reason);
     else this.undoAtEnd(onAbort(signal, (reason) => this.cancel(reason)));
-  }
-
-  private link(
-    child: Job,
-    receiver: Receiver<unknown>,
-    tag: unknown,
-    lent: SharedSignal | undefined,
-    owns: boolean,
-  ): void {
-    const link: Link = { parent: this, child, receiver, tag, lent, owns, left: false, wake: noop };
-    // A step that this one starts ends in this one's async context, unless it is cancelled, and
-    // then no callback runs. So it can be heard without a promise, which a long chain saves on.
-    if (receiver.stage && this.flags & child.flags & STEP && child.phase === IDLE)
-      link.wake = Job.hearNow;
-    else void new Promise<Link>((resolve) => (link.wake = resolve)).then(Job.hear);
-    if (!owns) child.consumers++;
-    if (child.phase === DONE) {
-      child.waiter?.promise.catch(noop);
-      return wake(link);
-    }
-    this.children = withMember(this.children, link);
-    child.parents = withMember(child.parents, link);
-    addParentRoute(link);
-    if (this.phase > RUNNING) Job.leave(link);
-    else if (child.phase === IDLE) nest(Job.begin, child);
   }
 
   private halt(outcome: Outcome): void {
@@ -420,7 +390,7 @@ export class Job implements Operation {
     const { signals, outcome } = job;
     if (outcome?.cancelled || signals?.busy) signals?.abort(job.haltReason());
     else if (!outcome?.ok && job.children) signals?.abortFinished(job.haltReason());
-    eachMember(job.children, Job.leave);
+    eachMember(job.children, leave);
     while (job.taken < job.inputs.length) {
       const input = job.take();
       if (jobOf(input) || isPromise(input)) job.follow(input, job.leftover);
@@ -431,64 +401,7 @@ export class Job implements Operation {
     job.waitAtMost(Infinity);
   }
 
-  /** Cancels the child and waits for it, or lets go of it if others still want it. */
-  private static leave(this: void, link: Link): void {
-    const { parent, child } = link;
-    if (!parent || link.left || child.phase === DONE) return;
-    link.left = true;
-    if (!link.owns) child.consumers--;
-    const wanted = child.phase === IDLE ? child.wanted : child.consumers > 0;
-    if (link.owns || !wanted || child.outcome?.cancelled) return child.cancel(parent.haltReason());
-    child.parents = withoutMember(child.parents, link);
-    parent.children = withoutMember(parent.children, link);
-    link.parent = undefined;
-    forgetRoutes(child);
-    parent.release();
-  }
-
-  // Coming up: outcomes.
-
-  private static hearNow(this: void, link: Link): void {
-    nest(Job.hear, link);
-  }
-
-  /** The one way up from a child Job. It decides what this parent is told, and with which signals. */
-  private static hear(this: void, link: Link): void {
-    const { parent, child, receiver, owns } = link;
-    if (!parent) return;
-    const { halted } = parent;
-    parent.children = withoutMember(parent.children, link);
-    if (halted && !link.left && !owns) child.consumers--;
-    if (halted || !owns) child.markHeard();
-    const others = child.consumers - (halted || owns ? 0 : 1);
-
-    let outcome = child.outcome as Outcome;
-    const late = child.rare?.late;
-    const cleanupErrors = child.rare?.cleanupErrors;
-    if (late) {
-      child.more().late = undefined;
-      if (halted) outcome = late;
-      else child.drop(late);
-    } else if (receiver.stage && outcome.cancelled && cleanupErrors && !parent.done) {
-      parent.addCleanupErrors(cleanupErrors);
-      outcome = makeOutcome(false, (outcome.result as AggregateError).errors[0], true);
-    } else if (halted && !outcome.ok && others > 0) {
-      // Another consumer has the failure, so to this parent it is a child that was let go of.
-      outcome = failure(parent.haltReason());
-    }
-
-    if (!owns && (others + child.idleParents > 0 || receiver.emits)) child.keepSignalsOpen();
-    const signals = owns ? undefined : child.signals;
-    if (link.lent) parent.signals?.giveBack(link.lent);
-    // A value's signals are taken first, since the next step may use them. A failure's are taken
-    // last, so that the halt which it causes leaves the error readable.
-    if (signals && outcome.ok) parent.takeSignals(signals, halted);
-    const headSignal = receiver.stage && parent.rare?.headSignal;
-    if (headSignal && !halted && !outcome.cancelled) parent.listen(headSignal);
-    parent.deliver(receiver, link.tag, outcome, signals);
-    if (signals && !outcome.ok) parent.takeSignals(signals, halted);
-    parent.release();
-  }
+  // Coming up from a plain task. A child Job's way up is in link.ts.
 
   /** A task that gave no Future has ended. */
   private taskEnded(
@@ -502,7 +415,7 @@ export class Job implements Operation {
     this.release();
   }
 
-  /** The same, without making an Outcome that nobody would see. It is a tenth of the time of `map`. */
+  /** The same, without making an Outcome that nobody would see. This is the hot path of `map`. */
   private taskSucceeded(
     lent: SharedSignal,
     receiver: Receiver<unknown>,
@@ -519,19 +432,7 @@ export class Job implements Operation {
     this.release();
   }
 
-  private takeSignals(signals: SignalPool, tooLate: boolean): void {
-    if (tooLate || this.outcome?.cancelled) signals.abort(this.haltReason());
-    // A step goes on with the signal of the step before, which saves making one.
-    else if (this.flags & STEP && !this.signals) this.signals = signals;
-    else (this.signals ??= new SignalPool()).adopt(signals);
-  }
-
-  private deliver(
-    receiver: Receiver<unknown>,
-    tag: unknown,
-    outcome: Outcome,
-    signals?: SignalPool,
-  ): void {
+  deliver(receiver: Receiver<unknown>, tag: unknown, outcome: Outcome, signals?: SignalPool): void {
     const { ok, result } = outcome;
     try {
       if (ok && receiver.value) return receiver.value(result, tag, this);
@@ -545,7 +446,7 @@ export class Job implements Operation {
 
   // Ending.
 
-  private release(): void {
+  release(): void {
     // A late value goes up with the end of the job. It must not wait for work that may never stop.
     if (--this.pending > 0) return this.dropLate();
     if (this.phase <= RUNNING) return;
@@ -555,7 +456,7 @@ export class Job implements Operation {
     this.conclude();
   }
 
-  private dropLate(): void {
+  dropLate(): void {
     const late = this.rare?.late;
     if (!late) return;
     this.more().late = undefined;
@@ -582,7 +483,7 @@ export class Job implements Operation {
     });
   }
 
-  private addCleanupErrors(errors: readonly unknown[]): void {
+  addCleanupErrors(errors: readonly unknown[]): void {
     if (errors.length > 0)
       this.more().cleanupErrors = [...(this.rare?.cleanupErrors ?? []), ...errors];
   }
@@ -602,60 +503,26 @@ export class Job implements Operation {
     }
     if (this.waiter || this.flags & SHARED || !this.wanted) this.keepSignalsOpen();
     this.waiter?.settle(outcome);
-    if (!outcome.ok && this.consumers === 0) this.seeThatFailureIsHeard(!parents);
+    if (!outcome.ok && this.consumers === 0) seeThatFailureIsHeard(this, !parents);
     eachMember(parents, wake);
   }
 
   private failByCleanups(cleanupErrors: unknown[]): void {
     const before = this.outcome as Outcome;
     const errors = before.ok ? cleanupErrors : [before.result, ...cleanupErrors];
-    const error =
-      errors.length > 1 ? markUnclean(new AggregateError(errors, 'A cleanup failed')) : errors[0];
+    const error = errors.length > 1 ? new AggregateError(errors, 'A cleanup failed') : errors[0];
     if (before.cancelled) this.more().reason = this.haltReason();
     this.outcome = makeOutcome(false, error, before.cancelled, true);
     if (before.ok) this.drop(before);
   }
 
   /** Nobody's cancel will reach what the work left open: the value has another consumer, or none. */
-  private keepSignalsOpen(): void {
+  keepSignalsOpen(): void {
     this.signals?.forget();
     this.signals = undefined;
   }
 
-  // Failures that nobody is waiting for.
-
-  private seeThatFailureIsHeard(orphan: boolean): void {
-    const outcome = this.outcome as Outcome;
-    if (this.idleParents > 0) this.watchFailure();
-    else if (orphan && outcome.cancelled) this.discard(outcome, undefined);
-    // The runtime reports this as it would any promise.
-    else if (orphan && this.flags & STARTED) this.toWaiter();
-  }
-
-  private gainIdleParent(): void {
-    this.idleParents++;
-    if (this.phase !== DONE) return;
-    // This takes back an unhandled rejection. On a pending promise, such reactions would pile up.
-    this.waiter?.promise.catch(noop);
-    if (!this.outcome?.ok && !this.outcome?.cancelled) this.watchFailure();
-  }
-
-  private watchFailure(): void {
-    const outcome = this.outcome as Outcome;
-    if (outcome.cancelled ? !outcome.unclean : !(this.flags & STARTED)) return;
-    // Most steps are started in the same turn as they are added.
-    void Promise.resolve().then(() => {
-      if (this.flags & HEARD || this.consumers > 0) return;
-      this.more().unhook ??= reportWhenAbandoned(this, reporter(routeOf(this), outcome));
-    });
-  }
-
-  private markHeard(): void {
-    this.flags |= HEARD;
-    if (this.phase === DONE) this.rare?.unhook?.();
-  }
-
-  private toWaiter(): Waiter {
+  toWaiter(): Waiter {
     if (!this.waiter) {
       this.waiter = new Waiter();
       if (this.phase === DONE) this.waiter.settle(this.outcome as Outcome);
@@ -663,48 +530,14 @@ export class Job implements Operation {
     return this.waiter;
   }
 
-  private stopCovering(): void {
-    this.flags &= ~COVERS_STEPS;
-  }
-
   private undoAtEnd(undo: () => void): void {
     const rare = this.more();
     rare.unhook = both(rare.unhook, undo);
   }
 
-  private more(): Rare {
+  more(): Rare {
     return (this.rare ??= new Rare());
   }
-}
-
-/** The promise that all who await a job share. */
-class Waiter {
-  private resolve: (value: unknown) => void = noop;
-  private reject: (error: unknown) => void = noop;
-  readonly promise = new Promise((resolve, reject) => {
-    this.resolve = resolve;
-    this.reject = reject;
-  });
-
-  settle({ ok, result }: Outcome): void {
-    (ok ? this.resolve : this.reject)(result);
-  }
-}
-
-function tell(route: Route, outcome: Outcome, mustBeHeard: boolean): void {
-  if (route.failure) route.failure(outcome);
-  else if (mustBeHeard) console.error(outcome.result);
-}
-
-/** Made out here, so that it does not keep the job from being collected. */
-function reporter(route: Route, outcome: Outcome): () => void {
-  // Until its stack is read, an error holds the objects of its frames, and the job may be one.
-  void (outcome.result as Error | undefined)?.stack;
-  return () => tell(route, { ...outcome, unclean: true }, true);
-}
-
-function wake(link: Link): void {
-  link.wake(link);
 }
 
 function both<A = void>(
@@ -714,37 +547,6 @@ function both<A = void>(
   return first ? (arg) => (first(arg), second(arg)) : second;
 }
 
-function jobOf(value: unknown): Job | undefined {
+export function jobOf(value: unknown): Job | undefined {
   return (value as { [OPERATION]?: Job } | undefined)?.[OPERATION];
-}
-
-/** The operation of a Future, of either build. */
-export const operationOf: (value: unknown) => Operation | undefined = jobOf;
-
-/**
- * Makes an idle operation. `inputs` are its children from now on, even before the body `take`s
- * them. If it halts without taking one that is under way, `leftover` hears how that ends. `data`
- * is passed to the body, and spares a closure where there are very many operations.
- */
-export function createOperation<Data = undefined>(
-  body: Body<Data>,
-  settings?: Settings,
-  inputs = NO_INPUTS,
-  leftover: Receiver = IGNORE,
-  data?: Data,
-): Operation {
-  return new Job(body, data, settings, inputs, leftover);
-}
-
-/** The same for a step of a chain. Its one input is `source`, which it follows as a `stage`. */
-export function createStep<Data>(
-  body: Body<Data>,
-  settings: Settings | undefined,
-  source: { readonly [OPERATION]: Operation },
-  leftover: Receiver,
-  data: Data,
-): Operation {
-  const step = new Job(body, data, settings, [source], leftover);
-  step.continueFrom(source[OPERATION] as Job);
-  return step;
 }

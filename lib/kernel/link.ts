@@ -1,6 +1,14 @@
+// Between a parent and a child Job: the start and the cancel go down, and the outcome comes up.
+import { nest } from '../support/nest.js';
+import { noop } from '../support/observe.js';
+import { withMember, withoutMember } from '../support/small-set.js';
 import type { Job } from './job.js';
 import type { Receiver } from './operation.js';
-import type { SharedSignal } from './signal-pool.js';
+import { failure, makeOutcome, type Outcome } from './outcome.js';
+import { addParentRoute, forgetRoutes } from './route.js';
+import { SignalPool, type SharedSignal } from './signal-pool.js';
+import { DONE, IDLE, STEP } from './state.js';
+import { markHeard } from './unheard.js';
 
 /** What ties a parent to a child Job. Unlike a promise's reaction, it can be taken back. */
 export interface Link {
@@ -17,4 +25,112 @@ export interface Link {
   left: boolean;
   /** Tells the parent that the child has ended. */
   wake(link: Link): void;
+}
+
+/** Makes `child` a child, and starts it. The parent has counted it as pending. */
+export function link(
+  parent: Job,
+  child: Job,
+  receiver: Receiver<unknown>,
+  tag: unknown,
+  lent: SharedSignal | undefined,
+  owns: boolean,
+): void {
+  const made: Link = { parent, child, receiver, tag, lent, owns, left: false, wake: hearNow };
+  // A step that its successor starts ends in that one's async context, unless it is cancelled, and
+  // then no callback runs. So it can be heard without a promise, which a long chain saves on.
+  const sameContext = receiver.stage && parent.flags & child.flags & STEP && child.phase === IDLE;
+  if (!sameContext) void new Promise<Link>((resolve) => (made.wake = resolve)).then(hear);
+  if (!owns) child.consumers++;
+  if (child.phase === DONE) {
+    child.waiter?.promise.catch(noop);
+    return wake(made);
+  }
+  parent.children = withMember(parent.children, made);
+  child.parents = withMember(child.parents, made);
+  addParentRoute(made);
+  if (parent.halted) leave(made);
+  else if (child.phase === IDLE) child.startBelow();
+}
+
+/** Cancels the child and waits for it, or lets go of it if others still want it. */
+export function leave(link: Link): void {
+  const { parent, child } = link;
+  if (!parent || link.left || child.phase === DONE) return;
+  link.left = true;
+  if (!link.owns) child.consumers--;
+  const wanted = child.phase === IDLE ? child.wanted : child.consumers > 0;
+  if (link.owns || !wanted || child.outcome?.cancelled) return child.cancel(parent.haltReason());
+  child.parents = withoutMember(child.parents, link);
+  parent.children = withoutMember(parent.children, link);
+  link.parent = undefined;
+  forgetRoutes(child);
+  parent.release();
+}
+
+export function wake(link: Link): void {
+  link.wake(link);
+}
+
+function hearNow(link: Link): void {
+  nest(hear, link);
+}
+
+/** The one way up: the parent gets an outcome and, if nobody else has it, the child's signals. */
+function hear(link: Link): void {
+  const { parent, child, receiver, owns } = link;
+  if (!parent) return;
+  const { halted } = parent;
+  parent.children = withoutMember(parent.children, link);
+  if (link.lent) parent.signals?.giveBack(link.lent);
+  if (halted && !link.left && !owns) child.consumers--;
+  if (halted || !owns) markHeard(child);
+
+  const otherConsumers = child.consumers - (halted || owns ? 0 : 1);
+  const outcome = outcomeFor(parent, child, receiver, otherConsumers);
+  if (!owns && (otherConsumers + child.idleParents > 0 || receiver.emits)) child.keepSignalsOpen();
+  const signals = owns ? undefined : child.signals;
+
+  // A value's signals are taken first, since the next step may use them. A failure's are taken
+  // last, so that the halt which it causes leaves the error readable.
+  if (signals && outcome.ok) takeSignals(parent, signals, halted);
+  const headSignal = receiver.stage && parent.rare?.headSignal;
+  if (headSignal && !halted && !outcome.cancelled) parent.listen(headSignal);
+  parent.deliver(receiver, link.tag, outcome, signals);
+  if (signals && !outcome.ok) takeSignals(parent, signals, halted);
+  parent.release();
+}
+
+/** The child's own outcome, except in three cases. */
+function outcomeFor(
+  parent: Job,
+  child: Job,
+  receiver: Receiver<unknown>,
+  otherConsumers: number,
+): Outcome {
+  const outcome = child.outcome as Outcome;
+  if (outcome.ok) return outcome;
+  const { rare } = child;
+  // The parent cancelled the child, whose work succeeded all the same. A plain task would have
+  // given that value, so a Future around it does too.
+  if (rare?.late && parent.halted) {
+    const { late } = rare;
+    rare.late = undefined;
+    return late;
+  }
+  child.dropLate();
+  // The parent answers for the cleanups of a stage, and adds their errors to the reason itself.
+  if (receiver.stage && outcome.cancelled && rare?.cleanupErrors && !parent.done) {
+    parent.addCleanupErrors(rare.cleanupErrors);
+    return makeOutcome(false, (outcome.result as AggregateError).errors[0], true);
+  }
+  // Another consumer has the failure, so to this parent it is a child that was let go of.
+  return parent.halted && otherConsumers > 0 ? failure(parent.haltReason()) : outcome;
+}
+
+function takeSignals(parent: Job, signals: SignalPool, tooLate: boolean): void {
+  if (tooLate || parent.outcome?.cancelled) signals.abort(parent.haltReason());
+  // A step goes on with the signal of the step before, which saves making one.
+  else if (parent.flags & STEP && !parent.signals) parent.signals = signals;
+  else (parent.signals ??= new SignalPool()).adopt(signals);
 }

@@ -45,6 +45,11 @@ export interface Receiver<Tag = undefined> {
   readonly emits?: boolean;
 }
 
+/** The child's outcome is the operation's own. */
+export const FORWARD: Receiver<unknown> = {};
+/** The child's failure is the operation's own, and its value is of no use. */
+export const IGNORE: Receiver<unknown> = { value: () => {} };
+
 /**
  * One run of some work, as its body sees it. It *halts* at its first outcome or cancel. Every
  * method is safe after that: nothing starts, and no outcome is lost.

@@ -28,11 +28,12 @@ export const failure = (error: unknown): Outcome => makeOutcome(false, error);
 const UNCLEAN = Symbol.for('taskloom.unclean');
 
 /**
- * Marks an error of our own making as holding that of a cleanup. Unlike the outcome's flag, the
- * mark survives an `await` in the user's code.
+ * Marks an error as being, or holding, that of a cleanup. Unlike the outcome's flag, the mark
+ * survives an `await` in the user's code. What is frozen or no object stays unmarked.
  */
-export function markUnclean<E extends Error>(error: E): E {
-  return Object.defineProperty(error, UNCLEAN, { value: true });
+export function markUnclean<E>(error: E): E {
+  Reflect.defineProperty(Object(error), UNCLEAN, { value: true });
+  return error;
 }
 
 /** Whether the failure must be heard even without an `onSuppressed`. */

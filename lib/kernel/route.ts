@@ -83,3 +83,9 @@ export function forgetRoutes(job: Job): void {
     eachMember(each.children, ({ child }) => stack.push(child));
   }
 }
+
+/** Without a taker, a failure that `mustBeHeard` goes to the console, and any other is dropped. */
+export function tellFailure(route: Route, outcome: Outcome, mustBeHeard: boolean): void {
+  if (route.failure) route.failure(outcome);
+  else if (mustBeHeard) console.error(outcome.result);
+}

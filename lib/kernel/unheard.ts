@@ -1,6 +1,51 @@
-// A failure whose only consumers are steps that have not started. The program may yet start one,
-// so it is reported only once that cannot happen: when its job is collected, or the process ends.
+// A failure that no consumer is waiting for. If there are steps that have not started, the program
+// may yet start one, so it is reported only once that cannot happen: when its job is collected, or
+// the process ends.
 import { nodeProcess } from '../support/node.js';
+import { noop } from '../support/observe.js';
+import type { Job } from './job.js';
+import type { Outcome } from './outcome.js';
+import { routeOf, tellFailure, type Route } from './route.js';
+import { HEARD, STARTED } from './state.js';
+
+/** The job has just failed with no consumer. An `orphan` has no owner or halted parent either. */
+export function seeThatFailureIsHeard(job: Job, orphan: boolean): void {
+  const outcome = job.outcome as Outcome;
+  if (job.idleParents > 0) watch(job);
+  else if (orphan && outcome.cancelled) job.discard(outcome, undefined);
+  // The runtime reports this as it would any promise.
+  else if (orphan && job.flags & STARTED) job.toWaiter();
+}
+
+export function gainIdleParent(job: Job): void {
+  job.idleParents++;
+  if (!job.done) return;
+  // This takes back an unhandled rejection. On a pending promise, such reactions would pile up.
+  job.waiter?.promise.catch(noop);
+  if (!job.outcome?.ok && !job.outcome?.cancelled) watch(job);
+}
+
+export function markHeard(job: Job): void {
+  job.flags |= HEARD;
+  if (job.done) job.rare?.unhook?.();
+}
+
+function watch(job: Job): void {
+  const outcome = job.outcome as Outcome;
+  if (outcome.cancelled ? !outcome.unclean : !(job.flags & STARTED)) return;
+  // Most steps are started in the same turn as they are added.
+  void Promise.resolve().then(() => {
+    if (job.flags & HEARD || job.consumers > 0) return;
+    job.more().unhook ??= reportWhenAbandoned(job, reporter(routeOf(job), outcome));
+  });
+}
+
+/** Made out here, so that it does not keep the job from being collected. */
+function reporter(route: Route, outcome: Outcome): Report {
+  // Until its stack is read, an error holds the objects of its frames, and the job may be one.
+  void (outcome.result as Error | undefined)?.stack;
+  return () => tellFailure(route, outcome, true);
+}
 
 type Report = () => void;
 
@@ -22,7 +67,7 @@ function reportAll(): void {
 }
 
 /** Calls `report`, which must not refer to `job`, unless the function that this returns is called first. */
-export function reportWhenAbandoned(job: object, report: Report): () => void {
+function reportWhenAbandoned(job: object, report: Report): () => void {
   if (waiting.size === 0) nodeProcess?.on?.('exit', reportAll);
   waiting.add(report);
   if (globalThis.FinalizationRegistry) registry ??= new FinalizationRegistry(reportNow);

@@ -145,7 +145,7 @@ export class Downstream<T> {
   };
 }
 
-/** A producer that works through an {@link Downstream}. */
+/** A producer that works through a {@link Downstream}. */
 export function produce<T>(body: (out: Downstream<T>) => void): Producer<T> {
   return (op, emit) => body(new Downstream(op, emit));
 }

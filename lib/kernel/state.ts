@@ -1,0 +1,22 @@
+// The phases of a Job, in order, and its flags.
+
+export const IDLE = 0;
+export const RUNNING = 1;
+/** The outcome is known, and children are stopping. */
+export const STOPPING = 2;
+export const CLEANING = 3;
+export const DONE = 4;
+
+/** Its body has run. */
+export const STARTED = 1;
+/** It is a step of a chain. */
+export const STEP = 2;
+export const ANSWERS_AT_ONCE = 4;
+/** Its value is kept for later consumers. */
+export const SHARED = 8;
+/** A consumer has the outcome, or is sure to get it. */
+export const HEARD = 16;
+/** A step that is added now takes over the job's `signal` and `onSuppressed`. */
+export const COVERS_STEPS = 32;
+/** It had failed when it was cancelled, so no value that comes now would have been its own. */
+export const HAD_FAILED = 64;

@@ -1,0 +1,17 @@
+import { noop } from '../support/observe.js';
+import { markUnclean, type Outcome } from './outcome.js';
+
+/** The promise that all who await a job share. */
+export class Waiter {
+  private resolve: (value: unknown) => void = noop;
+  private reject: (error: unknown) => void = noop;
+  readonly promise = new Promise((resolve, reject) => {
+    this.resolve = resolve;
+    this.reject = reject;
+  });
+
+  settle({ ok, result, unclean }: Outcome): void {
+    if (ok) this.resolve(result);
+    else this.reject(unclean ? markUnclean(result) : result);
+  }
+}
