@@ -2,6 +2,10 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { transformSync } from 'esbuild';
 import * as loom from 'taskloom';
 import * as streams from 'taskloom/stream';
+import * as futures from '../../lib/future/future';
+import * as types from '../../lib/future/types';
+import * as checks from '../../lib/support/check';
+import * as errors from '../../lib/support/errors';
 
 export const pages = [
   'README.md',
@@ -41,4 +45,16 @@ export function recipe(heading, names = {}) {
   return new AsyncFunction(...Object.keys(scope), `{${code}\nreturn { ${declared} };}`)(
     ...Object.values(scope),
   );
+}
+
+/** The combinator that docs/architecture.md shows. */
+export function docsCombinator() {
+  const [, source] = /^```js\n([^]*?)^```$/m.exec(readFileSync('docs/architecture.md', 'utf8'));
+  const modules = { future: futures, types, check: checks, errors };
+  const module = {};
+  new Function('module', 'require', transformSync(source, { format: 'cjs' }).code)(
+    module,
+    (path) => modules[/(\w+)\.js$/.exec(path)[1]],
+  );
+  return module.exports.orBetter;
 }

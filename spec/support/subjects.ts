@@ -4,6 +4,7 @@ import * as loom from 'taskloom';
 import { loadGraph } from 'taskloom/definition';
 import { stream } from 'taskloom/stream';
 import { z } from 'zod';
+import { docsCombinator } from './docs';
 
 const first = ([value]) => value;
 const one = () => loom.future(() => 1);
@@ -12,6 +13,7 @@ const wrapped = (wrap) => ({
   eager: true,
 });
 const streamOf = (task) => stream([1]).mapAsync((_, signal) => task(signal));
+const orBetter = docsCombinator();
 const cause = (error) => error.cause;
 
 /**
@@ -89,6 +91,15 @@ export const withTask = {
       loom.retry((signal) => task(signal), { retryIf: () => false, ...options }),
   },
   timeout: { make: (task, options) => loom.timeout(task, 1000, options) },
+  'the combinator of docs/architecture.md': {
+    make: (task, options) =>
+      orBetter(
+        () => 'will not do',
+        task,
+        () => false,
+        options,
+      ),
+  },
   concurrencyLimit: {
     make: (task, options) => loom.concurrencyLimit(1)(task, options),
     eager: true,

@@ -125,14 +125,12 @@ const kinds = {
         fallback: node.k === 5 - at ? world.handle : undefined,
       };
     });
-    return loom
-      .graphFrom(tasks.map((task, at) => world.taskOf(task, kids[at].node)))
-      .run({
-        ...world.race,
-        concurrency: concurrency(node),
-        keepGoing: node.k > 2,
-        checkpoint: node.k % 2 ? world.checkpoint(node) : undefined,
-      });
+    return loom.graphFrom(tasks.map((task, at) => world.taskOf(task, kids[at].node))).run({
+      ...world.race,
+      concurrency: concurrency(node),
+      keepGoing: node.k > 2,
+      checkpoint: node.k % 2 ? world.checkpoint(node) : undefined,
+    });
   },
 };
 
