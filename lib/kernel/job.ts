@@ -34,6 +34,7 @@ import {
   CLEANING,
   COVERS_STEPS,
   DONE,
+  EAGER,
   HAD_FAILED,
   IDLE,
   RUNNING,
@@ -135,6 +136,11 @@ export class Job implements Operation {
 
   start(): void {
     if (this.phase === IDLE) nestAfresh(Job.begin, this);
+  }
+
+  startEagerly(): void {
+    this.flags |= EAGER;
+    this.start();
   }
 
   await(): Promise<unknown> {
@@ -501,7 +507,9 @@ export class Job implements Operation {
       rare.unhook?.();
       rare.unhook = rare.cleanups = rare.onDoneWaiting = undefined;
     }
-    if (this.waiter || this.flags & SHARED || !this.wanted) this.keepSignalsOpen();
+    // What the user started and left alone, such as a connection, is there for many to use.
+    const detached = !this.wanted && !(this.flags & EAGER);
+    if (this.waiter || this.flags & SHARED || detached) this.keepSignalsOpen();
     this.waiter?.settle(outcome);
     if (!outcome.ok && this.consumers === 0) seeThatFailureIsHeard(this, !parents);
     eachMember(parents, wake);

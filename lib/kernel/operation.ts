@@ -70,6 +70,8 @@ export interface Operation {
   // From outside.
 
   start(): void;
+  /** Starts it as a limiter's call does. If it ends early, its signals wait for its first consumer. */
+  startEagerly(): void;
   /** Starts it for a consumer that never leaves. */
   await(): Promise<unknown>;
   cancel(reason?: unknown): void;

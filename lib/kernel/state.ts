@@ -20,3 +20,5 @@ export const HEARD = 16;
 export const COVERS_STEPS = 32;
 /** It had failed when it was cancelled, so no value that comes now would have been its own. */
 export const HAD_FAILED = 64;
+/** It was started by its own call, ahead of any consumer. */
+export const EAGER = 128;

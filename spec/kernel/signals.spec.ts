@@ -5,7 +5,9 @@ import {
   all,
   allSettled,
   any,
+  concurrencyLimit,
   future,
+  latest,
   graph,
   map,
   memoize,
@@ -79,6 +81,23 @@ describe('under virtual time', () => {
     await outcome(run);
     expect(value.signal.aborted).toBe(false);
   });
+
+  test.each([
+    ['a limiter call', true, () => concurrencyLimit(1)(open)],
+    ['a wrapped call', true, () => latest((_, signal) => open(signal))()],
+    ['a Future that was started by hand', false, () => future(open).start()],
+  ])(
+    'if %s ends before its step is added, a cancel closes its value: %s',
+    async (_, closes, make) => {
+      const head = make();
+      await advance(5);
+      let value;
+      const run = head.andThen((given) => ((value = given), sleep(100))).start();
+      await advance(5);
+      run.cancel();
+      expect(value.signal.aborted).toBe(closes);
+    },
+  );
 
   test('a value that gains a second consumer later is out of reach of the first', async () => {
     const connection = future(open);

@@ -61,7 +61,7 @@ export class WaitQueue {
   call<T>(work: Work<T>, options: Options | undefined, weight: number): Future<T> {
     checkWork('work', work);
     const { op } = new QueuedCall(this.arrive, work, options, weight);
-    op.start();
+    op.startEagerly();
     // Only a full queue fails a call this early. Where the error was made, the stack was all ours.
     if (op.outcome?.cancelled === false) askedAt(callSite(), op.outcome.result as Error);
     return new Future<T>(op);

@@ -1,7 +1,7 @@
 import { isSignal } from '../../support/check.js';
 import { abortError } from '../../support/errors.js';
-import { operation, type Future } from '../../future/future.js';
-import type { Operation } from '../../kernel/index.js';
+import { Future } from '../../future/future.js';
+import { createOperation, type Operation } from '../../kernel/index.js';
 import { checkOptions, type Options } from '../../future/types.js';
 
 /** A function under flow control. If it needs no argument, it can be called without one. */
@@ -32,11 +32,13 @@ export function wrap<A, R>(handle: (call: Call<A>) => void): Wrapped<A, R> {
   function wrapped(arg: A, second?: Options | AbortSignal): Future<R> {
     const options = isSignal(second) ? { signal: second } : second;
     checkOptions(options);
-    return operation<R>(options, undefined, (op) => {
+    const call = createOperation((op) => {
       calls.add(op);
       op.onHalt(() => calls.delete(op));
       handle({ op, arg });
-    }).start();
+    }, options);
+    call.startEagerly();
+    return new Future<R>(call);
   }
 
   wrapped.cancel = (reason: unknown = abortError()): void => {
