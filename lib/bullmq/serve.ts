@@ -4,7 +4,7 @@ import { abortError } from '../support/errors.js';
 import { noop } from '../support/observe.js';
 import { sleep } from '../combinators/sleep.js';
 import { future, operation, type Future } from '../future/future.js';
-import { hasFailedCleanup, success, type Outcome } from '../kernel/index.js';
+import { hasFailedCleanup, type Outcome } from '../kernel/index.js';
 import { suggest } from '../graph/shape/messages.js';
 import { checkSchema, parse, type Schema } from '../graph/shape/schema.js';
 import { CANCELLED, describeFailure, failureLine, Request } from './protocol.js';
@@ -86,7 +86,7 @@ export function serve<Args extends Record<string, unknown>>(
       };
       op.follow(op.take(), {
         candidate: (outcome) => (op.halted ? keep(outcome) : op.finish(outcome)),
-        droppedValue: (value) => keep(success(value)),
+        droppedValue: keep,
         droppedFailure: keep,
       });
     });

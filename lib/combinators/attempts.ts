@@ -70,8 +70,7 @@ export function runAttempts<T>(
     }
     const close = (): void => {
       movedOn ??= abortError('Cancelled: another attempt takes its place');
-      op.discard(outcome, movedOn);
-      op.abortSignals(movedOn);
+      op.discardAttempt(outcome, movedOn);
     };
     extras.announce?.(error, attempt, ms);
     // `onRetry` is handed the error, so what that holds stays readable during the wait.

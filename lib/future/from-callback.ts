@@ -31,7 +31,9 @@ export function fromCallback<T = void>(
       (value) => {
         if (decided) return;
         decided = true;
-        resolveOrFollow(op, value);
+        // After a cancel the work may have been cut short, so its value is released, and is no result.
+        if (op.halted) op.follow(value, { candidate: (outcome) => op.drop(outcome) });
+        else resolveOrFollow(op, value);
       },
       (error) => {
         if (decided && !op.outcome?.cancelled) return op.drop(failure(error));

@@ -1,5 +1,11 @@
 import { checkBoolean, checkFunction } from '../support/check.js';
-import { OPERATION, type Operation, type Outcome, type Receiver } from '../kernel/index.js';
+import {
+  OPERATION,
+  originOf,
+  type Operation,
+  type Outcome,
+  type Receiver,
+} from '../kernel/index.js';
 import { future, operation, type Future } from './future.js';
 import { checkOptions, checkWork, type Options, type Work } from './types.js';
 
@@ -113,10 +119,15 @@ function runScope(op: Operation, body: (signal: AbortSignal, scope: Scope) => un
     checkWork('acquire', acquire);
     checkFunction('release', release);
     checkOptions(options);
-    const keep = (resource: unknown): void => cleanups.defer(() => release(resource as T));
+    const kept = new WeakSet<object>();
+    function keep(outcome: Outcome): void {
+      if (kept.has(originOf(outcome))) return;
+      kept.add(originOf(outcome));
+      cleanups.defer(() => release(outcome.result as T));
+    }
     const receiver: Receiver = {
       candidate(outcome, _, acquiring) {
-        keep(outcome.result);
+        keep(outcome);
         acquiring.finish(outcome);
       },
       droppedValue: keep,

@@ -9,5 +9,12 @@ export {
   type Operation,
   type Receiver,
 } from './operation.js';
-export { failure, hasFailedCleanup, markUnclean, success, type Outcome } from './outcome.js';
+export {
+  failure,
+  hasFailedCleanup,
+  markUnclean,
+  originOf,
+  success,
+  type Outcome,
+} from './outcome.js';
 export { seam, type Seam } from './seam.js';

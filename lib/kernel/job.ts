@@ -11,7 +11,8 @@ import { abortError, isAbortError } from '../support/errors.js';
 import { nest, nestAfresh } from '../support/nest.js';
 import { noop } from '../support/observe.js';
 import { onAbort } from '../support/on-abort.js';
-import { eachMember, onlyMember, type SmallSet } from '../support/small-set.js';
+import { eachMember, sizeOf, type SmallSet } from '../support/small-set.js';
+import { sharedByBuilds } from '../support/shared.js';
 import { setTimer } from '../support/time.js';
 import { Cleanups } from './cleanups.js';
 import { leave, link, wake, type Link } from './link.js';
@@ -24,7 +25,14 @@ import {
   type Receiver,
   type Settings,
 } from './operation.js';
-import { failure, hasFailedCleanup, makeOutcome, success, type Outcome } from './outcome.js';
+import {
+  failure,
+  hasFailedCleanup,
+  makeOutcome,
+  originOf,
+  success,
+  type Outcome,
+} from './outcome.js';
 import { Rare } from './rare.js';
 import { routeOf, tellFailure, type Route } from './route.js';
 import { seam } from './seam.js';
@@ -48,7 +56,11 @@ import { Waiter } from './waiter.js';
 
 export const NO_INPUTS: readonly unknown[] = [];
 
+const made = sharedByBuilds('jobs.2', { count: 0 });
+
 export class Job implements Operation {
+  /** Jobs are numbered as they are made. */
+  readonly serial = ++made.count;
   phase = IDLE;
   flags = COVERS_STEPS;
   outcome: Outcome | undefined;
@@ -182,7 +194,7 @@ export class Job implements Operation {
 
   call(task: (signal: AbortSignal) => unknown, receiver = FORWARD, tag?: unknown): void {
     if (this.phase > RUNNING) return;
-    const lent = (this.signals ??= new SignalPool()).lend();
+    const lent = (this.signals ??= new SignalPool(this.serial)).lend();
     const { tool } = seam;
     this.pending++;
     let result: unknown;
@@ -193,8 +205,9 @@ export class Job implements Operation {
     }
     const child = jobOf(result);
     if (child) return link(this, child, receiver, tag, lent, false);
-    Promise.resolve(result).then(
-      (value) => this.taskSucceeded(lent, receiver, tag, value),
+    const promise = Promise.resolve(result);
+    promise.then(
+      (value) => this.taskSucceeded(lent, receiver, tag, value, promise),
       (error) => this.taskEnded(lent, receiver, tag, failure(error)),
     );
   }
@@ -205,9 +218,12 @@ export class Job implements Operation {
       this.pending++;
       return link(this, child, receiver, tag, undefined, false);
     }
-    Promise.resolve(source).then(
-      (value) => this.deliver(receiver, tag, success(value)),
-      (error) => this.deliver(receiver, tag, failure(error)),
+    const rare = this.more();
+    rare.followed++;
+    const promise = Promise.resolve(source);
+    promise.then(
+      (value) => (rare.followed--, this.deliver(receiver, tag, success(value, promise))),
+      (error) => (rare.followed--, this.deliver(receiver, tag, failure(error))),
     );
   }
 
@@ -249,12 +265,18 @@ export class Job implements Operation {
   }
 
   drop(outcome: Outcome, heardElsewhere = false): void {
-    if (outcome.ok) routeOf(this).value?.(outcome.result);
+    if (outcome.ok) routeOf(this).value?.(outcome);
     else tellFailure(routeOf(this), outcome, !heardElsewhere && hasFailedCleanup(outcome));
   }
 
   discard(outcome: Outcome, reason: unknown): void {
     outcome.signals?.abort(reason);
+    if (hasFailedCleanup(outcome)) this.drop(outcome);
+  }
+
+  discardAttempt(outcome: Outcome, reason: unknown): void {
+    outcome.signals?.abort(reason, this.serial);
+    this.signals?.abort(reason, this.serial);
     if (hasFailedCleanup(outcome)) this.drop(outcome);
   }
 
@@ -427,8 +449,9 @@ export class Job implements Operation {
     receiver: Receiver<unknown>,
     tag: unknown,
     value: unknown,
+    promise: object,
   ): void {
-    if (!receiver.value) return this.taskEnded(lent, receiver, tag, success(value));
+    if (!receiver.value) return this.taskEnded(lent, receiver, tag, success(value, promise));
     this.signals?.giveBack(lent);
     try {
       receiver.value(value, tag, this);
@@ -443,7 +466,13 @@ export class Job implements Operation {
     try {
       if (ok && receiver.value) return receiver.value(result, tag, this);
       const handler = ok ? receiver.candidate : receiver.failure;
-      if (handler) handler.call(receiver, signals ? { ...outcome, signals } : outcome, tag, this);
+      if (handler)
+        handler.call(
+          receiver,
+          signals ? { ...outcome, signals, origin: originOf(outcome) } : outcome,
+          tag,
+          this,
+        );
       else this.finish(outcome);
     } catch (error) {
       this.reject(error);
@@ -496,13 +525,16 @@ export class Job implements Operation {
 
   private settle(): void {
     const { rare, parents } = this;
-    routeOf(this);
+    const route = routeOf(this);
     if (rare?.cleanupErrors) this.failByCleanups(rare.cleanupErrors);
-    if (rare?.late && (rare.cleanupErrors || !onlyMember(parents))) this.dropLate();
+    if (rare?.late && (rare.cleanupErrors || sizeOf(parents) !== 1)) this.dropLate();
     const outcome = this.outcome as Outcome;
     this.phase = DONE;
     this.parents = outcome.signals = undefined;
     this.flags &= ~COVERS_STEPS;
+    // No more values can come, so a Future that is kept need not keep a scope or a graph's run.
+    if (route.value && !outcome.cancelled && this.pending === 0 && !rare?.followed)
+      this.route = { ...route, value: undefined };
     if (rare) {
       rare.unhook?.();
       rare.unhook = rare.cleanups = rare.onDoneWaiting = undefined;

@@ -5,7 +5,7 @@ import { withMember, withoutMember } from '../support/small-set.js';
 import type { Job } from './job.js';
 import type { Receiver } from './operation.js';
 import { failure, makeOutcome, type Outcome } from './outcome.js';
-import { addParentRoute, forgetRoutes } from './route.js';
+import { addParentRoute, removeParentRoute } from './route.js';
 import { SignalPool, type SharedSignal } from './signal-pool.js';
 import { DONE, IDLE, STEP } from './state.js';
 import { markHeard } from './unheard.js';
@@ -63,8 +63,8 @@ export function leave(link: Link): void {
   if (link.owns || !wanted || child.outcome?.cancelled) return child.cancel(parent.haltReason());
   child.parents = withoutMember(child.parents, link);
   parent.children = withoutMember(parent.children, link);
+  removeParentRoute(link);
   link.parent = undefined;
-  forgetRoutes(child);
   parent.release();
 }
 
@@ -84,7 +84,6 @@ function hear(link: Link): void {
   parent.children = withoutMember(parent.children, link);
   if (link.lent) parent.signals?.giveBack(link.lent);
   if (halted && !link.left && !owns) child.consumers--;
-  if (halted || !owns) markHeard(child);
 
   const otherConsumers = child.consumers - (halted || owns ? 0 : 1);
   const outcome = outcomeFor(parent, child, receiver, otherConsumers);
@@ -93,11 +92,13 @@ function hear(link: Link): void {
 
   // A value's signals are taken first, since the next step may use them. A failure's are taken
   // last, so that the halt which it causes leaves the error readable.
-  if (signals && outcome.ok) takeSignals(parent, signals, halted);
+  if (signals && outcome.ok) takeSignals(parent, child, signals, halted);
   const headSignal = receiver.stage && parent.rare?.headSignal;
   if (headSignal && !halted && !outcome.cancelled) parent.listen(headSignal);
   parent.deliver(receiver, link.tag, outcome, signals);
-  if (signals && !outcome.ok) takeSignals(parent, signals, halted);
+  if (signals && !outcome.ok) takeSignals(parent, child, signals, halted);
+  // An owner may leave a failure to the child's consumers.
+  if (!owns || halted || parent.outcome?.result === outcome.result) markHeard(child);
   parent.release();
 }
 
@@ -128,9 +129,12 @@ function outcomeFor(
   return parent.halted && otherConsumers > 0 ? failure(parent.haltReason()) : outcome;
 }
 
-function takeSignals(parent: Job, signals: SignalPool, tooLate: boolean): void {
-  if (tooLate || parent.outcome?.cancelled) signals.abort(parent.haltReason());
-  // A step goes on with the signal of the step before, which saves making one.
-  else if (parent.flags & STEP && !parent.signals) parent.signals = signals;
-  else (parent.signals ??= new SignalPool()).adopt(signals);
+function takeSignals(parent: Job, child: Job, signals: SignalPool, tooLate: boolean): void {
+  if (tooLate || parent.outcome?.cancelled) return signals.abort(parent.haltReason());
+  // A step that was added straight to its source goes on with that signal, which saves making one.
+  // A source that was made earlier is kept by somebody, and may yet get another consumer.
+  if (parent.flags & STEP && !parent.signals && parent.serial === child.serial + 1) {
+    parent.signals = signals;
+    child.signals = undefined;
+  } else (parent.signals ??= new SignalPool(parent.serial)).adopt(signals);
 }

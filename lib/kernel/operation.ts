@@ -32,7 +32,7 @@ export interface Receiver<Tag = undefined> {
   failure?(outcome: Outcome, tag: Tag, op: Operation): void;
 
   /** Takes the values that are dropped at or below the child, at any time, as `use` does. */
-  droppedValue?(value: unknown, tag: Tag, op: Operation): void;
+  droppedValue?(outcome: Outcome, tag: Tag, op: Operation): void;
   /** Takes the failures that are dropped at or below the child, in place of `onSuppressed`. */
   droppedFailure?(outcome: Outcome): void;
 
@@ -111,6 +111,13 @@ export interface Operation {
   drop(outcome: Outcome, heardElsewhere?: boolean): void;
   /** Closes a child's outcome that was looked at and passed over. A failed cleanup in it is heard. */
   discard(outcome: Outcome, reason: unknown): void;
+  /**
+   * `discard` for a task that will be called again, which also aborts the operation's own signals.
+   * It spares Futures that are older than the operation, since the next call may use them too.
+   */
+  discardAttempt(outcome: Outcome, reason: unknown): void;
+  /** If a cancel has overtaken its value, that is no success any more, and is dropped. */
+  dropLate(): void;
   /** Tells `onSuppressed`, or else the console, of a failed observer or cleanup. */
   report(error: unknown): void;
   /** Whether a failure only repeats the operation's own failure or cancellation. */

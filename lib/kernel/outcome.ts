@@ -10,6 +10,8 @@ export interface Outcome {
   readonly unclean: boolean;
   /** @internal What the work left open, unless the outcome has other consumers too. */
   signals: SignalPool | undefined;
+  /** @internal See {@link originOf}. */
+  readonly origin: object | undefined;
 }
 
 export function makeOutcome(
@@ -17,13 +19,17 @@ export function makeOutcome(
   result: unknown,
   cancelled = false,
   unclean = false,
-  signals?: SignalPool,
+  origin?: object,
 ): Outcome {
-  return { ok, result, cancelled, unclean, signals };
+  return { ok, result, cancelled, unclean, signals: undefined, origin };
 }
 
-export const success = (value: unknown): Outcome => makeOutcome(true, value);
+export const success = (value: unknown, origin?: object): Outcome =>
+  makeOutcome(true, value, false, false, origin);
 export const failure = (error: unknown): Outcome => makeOutcome(false, error);
+
+/** The same for all outcomes that pass on one value, as when several attempts share a Future. */
+export const originOf = (outcome: Outcome): object => outcome.origin ?? outcome;
 
 const UNCLEAN = Symbol.for('taskloom.unclean');
 

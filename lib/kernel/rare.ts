@@ -13,6 +13,8 @@ export class Rare {
   reason: unknown;
   /** The value that the work of a cancelled job gave after all. */
   late: Outcome | undefined;
+  /** How many promises it follows that have not settled. They are not waited for. */
+  followed = 0;
   cleanups: Cleanups | undefined;
   /** The errors of its cleanups, and of those of its stages. */
   cleanupErrors: unknown[] | undefined;

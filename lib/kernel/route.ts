@@ -4,7 +4,7 @@
 // job has one only if all its ancestors do, and both directions below stop early. A job that ends
 // fixes its route for good: work that outlives it is still heard, and it holds no parent.
 import { observe } from '../support/observe.js';
-import { eachMember } from '../support/small-set.js';
+import { eachMember, firstMember } from '../support/small-set.js';
 import type { Job } from './job.js';
 import type { Link } from './link.js';
 import type { Outcome } from './outcome.js';
@@ -13,7 +13,7 @@ export interface Route {
   /** An `onSuppressed`. */
   readonly failure: ((outcome: Outcome) => void) | undefined;
   /** What releases or undoes a value. It reaches only as far down as values would come up. */
-  readonly value: ((value: unknown) => void) | undefined;
+  readonly value: ((outcome: Outcome) => void) | undefined;
 }
 
 const NOWHERE: Route = { failure: undefined, value: undefined };
@@ -44,38 +44,53 @@ export function routeOf(job: Job): Route {
 /** A job's own `onSuppressed` goes first, then what its oldest parent offers. */
 function derive(job: Job): Route {
   const sink = job.rare?.onSuppressed;
-  let failure: Route['failure'] = sink && (({ result }) => observe(() => sink(result)));
-  let value: Route['value'];
-  let above = NOWHERE;
-  eachMember(job.parents, (link) => {
-    const { receiver } = link;
-    above = link.parent?.route ?? NOWHERE;
-    failure ??= receiver.droppedFailure ?? above.failure;
-    value ??= receiver.droppedValue ? taker(link) : receiver.value ? undefined : above.value;
-  });
+  let route: Route = sink
+    ? { failure: ({ result }) => observe(() => sink(result)), value: undefined }
+    : NOWHERE;
+  eachMember(job.parents, (link) => (route = merge(route, offerOf(link))));
+  return route;
+}
+
+/** What the child of `link` can get through it. */
+function offerOf(link: Link): Route {
+  const { receiver, tag } = link;
+  const parent = link.parent as Job;
+  const above = routeOf(parent);
+  const failure = receiver.droppedFailure ?? above.failure;
+  if (receiver.droppedValue)
+    return { failure, value: (outcome) => receiver.droppedValue?.(outcome, tag, parent) };
+  const value = receiver.value ? undefined : above.value;
   return failure === above.failure && value === above.value ? above : { failure, value };
 }
 
-function taker({ receiver, tag, parent }: Link): Route['value'] {
-  return (value) => receiver.droppedValue?.(value, tag, parent as Job);
+/** Gives `first` itself if `second` adds nothing to it. */
+function merge(first: Route, second: Route): Route {
+  if ((first.failure || !second.failure) && (first.value || !second.value)) return first;
+  return first === NOWHERE
+    ? second
+    : { failure: first.failure ?? second.failure, value: first.value ?? second.value };
 }
 
-/** The child of `link` has gained a parent. */
+/** The child of `link` has gained a parent. That rarely changes its route, or those below it. */
 export function addParentRoute(link: Link): void {
-  const { parent, child, receiver } = link;
-  // In most trees nothing takes dropped outcomes, and then there is nothing to work out.
-  const plain =
-    child.parents === link &&
-    !child.rare?.onSuppressed &&
-    !receiver.droppedValue &&
-    !receiver.droppedFailure;
-  if (plain && routeOf(parent as Job) === NOWHERE) child.route = NOWHERE;
-  else forgetRoutes(child);
+  const { child } = link;
+  if (child.route) {
+    if (merge(child.route, offerOf(link)) !== child.route) forgetRoutes(child);
+  } else if (child.parents === link && !child.rare?.onSuppressed) child.route = offerOf(link);
 }
 
-/** A running job's parents have changed. */
-export function forgetRoutes(job: Job): void {
-  if (!job.route) return;
+/** The child of `link` has lost that parent, and goes on for others. */
+export function removeParentRoute(link: Link): void {
+  const { child } = link;
+  if (!child.route) return;
+  const lost = offerOf(link);
+  const oldest = firstMember(child.parents);
+  const { failure, value } = oldest ? offerOf(oldest) : NOWHERE;
+  if ((lost.failure && lost.failure !== failure) || (lost.value && lost.value !== value))
+    forgetRoutes(child);
+}
+
+function forgetRoutes(job: Job): void {
   const stack = [job];
   for (const each of stack) {
     if (!each.route || each.done) continue;
@@ -84,8 +99,14 @@ export function forgetRoutes(job: Job): void {
   }
 }
 
+/** The consumers of a shared Future may each drop its outcome. */
+const logged = new WeakSet<Outcome>();
+
 /** Without a taker, a failure that `mustBeHeard` goes to the console, and any other is dropped. */
 export function tellFailure(route: Route, outcome: Outcome, mustBeHeard: boolean): void {
   if (route.failure) route.failure(outcome);
-  else if (mustBeHeard) console.error(outcome.result);
+  else if (mustBeHeard && !logged.has(outcome)) {
+    logged.add(outcome);
+    console.error(outcome.result);
+  }
 }

@@ -1,3 +1,4 @@
+import { sharedByBuilds } from '../support/shared.js';
 import type { Operation } from './operation.js';
 
 /**
@@ -15,8 +16,5 @@ export interface Seam {
   runCleanup(op: Operation, cleanup: () => unknown): unknown;
 }
 
-const KEY = Symbol.for('taskloom.seam.2');
-
-/** Where a tool puts itself. Both builds share this object, and without a tool it costs one read. */
-export const seam: { tool: Seam | undefined } = Reflect.get(globalThis, KEY) ?? { tool: undefined };
-Reflect.defineProperty(globalThis, KEY, { value: seam });
+/** Where a tool puts itself. Without one, the seam costs a single read. */
+export const seam = sharedByBuilds<{ tool: Seam | undefined }>('seam.2', { tool: undefined });

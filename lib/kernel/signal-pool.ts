@@ -9,7 +9,10 @@ const MAX_USES = signalsCanBeShared ? 512 : 1;
 /** From this many tasks on, a signal is worth the microsecond that `keepUnlimited` takes. */
 const CROWD = 4;
 
-/** Of how many finished tasks a pool keeps the signals, so that an endless operation stays flat. */
+/**
+ * Of how many finished tasks a pool keeps the signals, at least. At twice that it forgets the
+ * oldest, so that endless work stays flat.
+ */
 const REACH = 2000;
 
 /** A signal that is lent to several tasks, which are then cancelled together. */
@@ -33,9 +36,17 @@ export class SignalPool {
   /** Oldest first, each with its `uses`. */
   private finished: [SharedSignal | SignalPool, number][] | undefined;
 
+  /** `serial` is that of the job that made it. */
+  constructor(private readonly serial: number) {}
+
   /** Whether any task is running with one of its own signals. */
   get busy(): boolean {
     return Boolean(this.current?.running || this.retired?.size);
+  }
+
+  /** A pool that only passes others on counts too, or they could nest without limit. */
+  private get ownUses(): number {
+    return this.current?.uses ?? 1;
   }
 
   lend(): SharedSignal {
@@ -55,33 +66,34 @@ export class SignalPool {
   }
 
   adopt(pool: SignalPool): void {
-    this.keep(pool, pool.uses + (pool.current?.uses ?? 0));
+    this.keep(pool, pool.uses + pool.ownUses);
   }
 
-  /** From now on it aborts nothing that finished tasks left open. */
+  /** From now on it aborts nothing. Its job has ended. */
   forget(): void {
-    this.finished = undefined;
+    this.finished = this.current = undefined;
     this.uses = 0;
-    if (!this.current?.running) this.current = undefined;
   }
 
-  /** Aborts all that it has, and starts afresh. */
-  abort(reason: unknown): void {
+  /** Aborts all that it has, and starts afresh. It spares the pools of jobs older than `since`. */
+  abort(reason: unknown, since = 0): void {
+    if (this.serial < since) return;
     const { retired, current } = this;
     this.retired = this.current = undefined;
     retired?.forEach((shared) => shared.abort(reason));
     current?.abort(reason);
-    this.abortFinished(reason);
+    this.abortFinished(reason, since);
   }
 
   /** Spares the signal that it is lending now. */
-  abortFinished(reason: unknown): void {
+  abortFinished(reason: unknown, since = 0): void {
     // Pools nest as deep as Futures do, so the list grows instead of the stack.
     const list = this.finished ?? [];
     this.finished = undefined;
     this.uses = 0;
     for (const [each] of list) {
-      if ('finished' in each) {
+      if ('serial' in each) {
+        if (each.serial < since) continue;
         for (const inner of each.finished ?? []) list.push(inner);
         each.finished = undefined;
       }
@@ -90,15 +102,23 @@ export class SignalPool {
   }
 
   private keep(signals: SharedSignal | SignalPool, uses: number): void {
-    if (uses === 0) return;
-    const finished = (this.finished ??= []);
-    finished.push([signals, uses]);
-    this.uses += uses;
-    while (this.uses - finished[0][1] >= REACH) {
-      const [oldest, count] = finished.shift() as (typeof finished)[0];
-      this.uses -= count;
-      // The child's Future, which its user may hold for long, still points to the pool.
-      if ('forget' in oldest) oldest.forget();
+    (this.finished ??= []).push([signals, uses]);
+    if ((this.uses += uses) >= 2 * REACH) SignalPool.trim(this, REACH);
+  }
+
+  /** Keeps the newest entries that fill `room`. The oldest of those, if it is a pool, is trimmed in turn. */
+  private static trim(top: SignalPool, room: number): void {
+    for (let pool: SharedSignal | SignalPool = top; 'serial' in pool && pool.finished;) {
+      const list: [SharedSignal | SignalPool, number][] = pool.finished;
+      pool.uses = Math.max(0, room);
+      let from = list.length;
+      while (from > 0 && room > 0) room -= list[--from][1];
+      // A child's Future, which its user may hold for long, still points to its pool.
+      for (const [each] of list.splice(0, from)) if ('serial' in each) each.forget();
+      if (room >= 0 || list.length === 0) return;
+      room = list[0][1] += room;
+      pool = list[0][0];
+      if ('serial' in pool) room -= pool.ownUses;
     }
   }
 }

@@ -11,6 +11,7 @@ export function callSite(): CallSite {
 /** Gives `error` the frames of `site`. */
 export function askedAt<E extends Error>(site: CallSite, error: E): E {
   // V8 puts the name and message above the frames. Other engines have only the frames.
-  error.stack = site.stack?.replace(/^Error.*/, () => `${error}`);
+  if (typeof site.stack === 'string')
+    error.stack = site.stack.replace(/^Error.*/, () => `${error}`);
   return error;
 }

@@ -16,7 +16,10 @@ export function eachMember<T extends object>(set: SmallSet<T>, visit: (member: T
   else if (set) visit(set);
 }
 
-export function onlyMember<T extends object>(set: SmallSet<T>): T | undefined {
-  if (!(set instanceof Set)) return set;
-  return set.size === 1 ? [...set][0] : undefined;
+export function firstMember<T extends object>(set: SmallSet<T>): T | undefined {
+  return set instanceof Set ? set.values().next().value : set;
+}
+
+export function sizeOf(set: SmallSet<object>): number {
+  return set instanceof Set ? set.size : set ? 1 : 0;
 }

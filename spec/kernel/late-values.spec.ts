@@ -7,14 +7,17 @@ import {
   fromCallback,
   future,
   graph,
+  memoize,
   race,
   retry,
   scope,
   sleep,
   timeout,
 } from 'taskloom';
+import { z } from 'zod';
 import {
   at,
+  collectable,
   failAfter,
   hang,
   journal,
@@ -101,7 +104,7 @@ describe.each([
   ['came after its timeout', () => timeout(connect, 2, { grace: Infinity })],
   ['failed its tap', () => future(() => 'db').tap(throwing(boom))],
   ['was in its tap at the cancel', () => future(() => 'db').tap((_, signal) => hang(signal))],
-  ['failed its cleanup', () => future(() => 'db').ensure(throwing(boom))],
+  ['failed its cleanup', () => future(() => 'db').ensure(throwing(new Error('leak')))],
   ['never came before until', () => retry(connect, { until: () => true })],
   [
     'was before until at the cancel',
@@ -111,6 +114,9 @@ describe.each([
   ['made accept throw', () => any([() => 'db'], { accept: throwing(boom) })],
   ['had its scope cut short', () => scope((_, { spawn }) => (spawn(hang), 'db'))],
 ])('a value that %s', (_, make) => {
+  // One of these has a failed cleanup.
+  beforeEach(() => jest.spyOn(console, 'error').mockImplementation(() => {}));
+
   test('is released', async () => {
     expect(await released(make)).toEqual([expect.stringMatching(/^db@/)]);
   });
@@ -195,4 +201,69 @@ test('fromCallback keeps a value that came before the cancel, and stops a promis
   expect(await make('db', kept)).toEqual({ status: 'fulfilled', value: 'db' });
   expect((await make(new Promise(() => {}), stopped)).reason).toBe('stop');
   expect([kept.mock.calls, stopped.mock.calls]).toEqual([[], [['stop']]]);
+});
+
+test('what a callback gives after its onCancel is undone, and not saved', async () => {
+  const killed = () => fromCallback((resolve) => () => wait(1).then(() => resolve('db')));
+  expect(await kept(killed)).toEqual({ saved: [], undone: ['db'] });
+});
+
+test.each([
+  [
+    'Future',
+    (shared = future(() => 'db')) =>
+      () =>
+        shared,
+  ],
+  [
+    'promise',
+    (shared = Promise.resolve('db')) =>
+      () =>
+        future(shared),
+  ],
+  ['memoized call', () => memoize(() => 'db')],
+])('a value that several attempts get from one %s is released or undone once', async (_, share) => {
+  const attempts = (get = share()) =>
+    retry((_, attempt) => get().tap(() => attempt === 3 || throwing(boom)()), { delay: 1 });
+  expect(await released(attempts)).toHaveLength(1);
+  expect(await kept(() => attempts())).toEqual({ saved: ['db'], undone: ['db'] });
+});
+
+test('a late value that does not match the output is suppressed, and harms no run', async () => {
+  const [onSuppressed, undo] = [jest.fn(), jest.fn()];
+  const task = jest.fn(stubborn(8, 'good')).mockImplementationOnce(stubborn(15, 7));
+  const run = graph()
+    .task('a', task, { timeout: 10, retry: { delay: 0 }, output: z.string(), undo })
+    .run({ onSuppressed });
+  expect((await outcome(run)).value).toEqual({ a: 'good' });
+  expect([onSuppressed.mock.calls, undo.mock.calls]).toEqual([[[expect.any(TypeError)]], []]);
+});
+
+test('whenever the cancel comes, a sub-graph is not both undone and saved', async () => {
+  const endings = new Set();
+  for (let offset = 0; offset < 80; offset++) {
+    const [undo, store] = [jest.fn(), new Map()];
+    const inner = graph().task('vm', () => 'vm', { undo });
+    const run = graph()
+      .task('inner', () => inner.run({ checkpoint: { store: new Map(), key: '' } }))
+      .run({ checkpoint: { store, key: '' } })
+      .start();
+    for (let tick = 0; tick < offset; tick++) await undefined;
+    run.cancel();
+    await outcome(run);
+    endings.add(`${undo.mock.calls.length} undone, ${store.size} saved`);
+  }
+  expect([...endings]).toEqual(['0 undone, 0 saved', '1 undone, 0 saved', '0 undone, 1 saved']);
+});
+
+test('a Future that is kept does not keep the run that used it', async () => {
+  const config = future(() => 1);
+  const ref = await (async () => {
+    const { big } = await graph()
+      .task('config', () => config, { undo() {} })
+      .task('big', () => ({}))
+      .run();
+    return new WeakRef(big);
+  })();
+  expect([await collectable(ref), await config]).toEqual([true, 1]);
 });

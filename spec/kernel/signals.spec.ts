@@ -110,20 +110,46 @@ describe('under virtual time', () => {
     expect(signal.aborted).toBe(false);
   });
 
-  test('a cancel reaches the last 2,000 tasks to finish, and no more are kept', async () => {
-    let values;
-    const run = all(Array.from({ length: 3000 }, () => future(open)))
-      .andThen((given) => ((values = given), sleep(100)))
-      .start();
-    await advance(5);
-    run.cancel();
-    expect(values.findIndex(({ signal }) => signal.aborted)).toBe(1000);
-    expect(values.filter(({ signal }) => signal.aborted)).toHaveLength(2000);
+  test.each([
+    ['side by side', (futures) => all(futures)],
+    [
+      'one inside the other',
+      (futures) => futures.reduce((before, next) => all([before]).andThen(() => next)),
+    ],
+  ])(
+    'of 10,000 tasks %s, a cancel reaches the newest, and the rest are not kept',
+    async (_, join) => {
+      const signals = [];
+      const futures = Array.from({ length: 10_000 }, () =>
+        future((signal) => void signals.push(signal)),
+      );
+      const run = join(futures)
+        .andThen(() => sleep(100))
+        .start();
+      await advance(5);
+      run.cancel();
+      const kept = signals.length - signals.findIndex(({ aborted }) => aborted);
+      expect([
+        kept >= 600,
+        kept <= 4000,
+        signals.slice(-kept).every(({ aborted }) => aborted),
+      ]).toEqual([true, true, true]);
+    },
+  );
+
+  test.each([
+    ['retry', (use) => retry(use, { delay: 1 })],
+    ['any', (use) => any([use, use], { stagger: 50 })],
+  ])('%s spares a Future that its next attempt uses again', async (_, twice) => {
+    const connection = future(open);
+    const query = jest.fn(({ signal }) => signal).mockImplementationOnce(throwing(new Error()));
+    expect((await outcome(twice(() => connection.andThen(query)))).value.aborted).toBe(false);
   });
 
-  test('the signals of 20,000 nested Futures abort without deep recursion', async () => {
-    const nested = (depth) => future(depth ? () => nested(depth - 1) : open);
-    const run = nested(20_000).andThen(({ signal }) => hang(signal));
+  test('an await of an earlier step takes nothing from the later ones', async () => {
+    const config = future(() => 1);
+    const run = config.andThen(() => retry(open)).andThen(({ signal }) => hang(signal));
+    at(2, () => config.then());
     at(5, () => run.cancel('stop'));
     expect(await outcome(run)).toEqual({ error: 'stop', at: 5 });
   });

@@ -120,6 +120,13 @@ test('a failed cleanup of a cancelled Future that nobody awaits goes to the cons
   expect(logged.mock.calls.map(([{ errors }]) => errors)).toEqual([['stop', leak]]);
 });
 
+test('a failed cleanup that several consumers drop is logged once', async () => {
+  const logged = jest.spyOn(console, 'error').mockImplementation(() => {});
+  const shared = future(() => 1).ensure(throwing(new Error('leak')));
+  await outcome(any([shared.andThen(hang), shared.andThen(hang), after(5)]));
+  expect(logged).toHaveBeenCalledTimes(1);
+});
+
 test('ordinary losers, and failed cleanups that are in a rejection, stay off the console', async () => {
   const [leak, logged] = [new Error('leak'), jest.spyOn(console, 'error')];
   await outcome(race([after(1), () => wait(5).then(throwing(boom))]));
@@ -171,6 +178,11 @@ describe('a failure behind a step that nobody starts', () => {
       for (let round = 0; round < 50 && !heard; round++) { await pause(); gc(); }
       console.log(heard?.message, process.listenerCount('exit') - before);`);
     expect([stdout, stderr]).toEqual(['disk full 0\n', '']);
+  });
+
+  test('is not reported if it has failed its scope', () => {
+    const code = 'await loom.scope((_, { spawn }) => void spawn(fail).andThen(fail)).settled();';
+    expect(reports(program(code))).toEqual([0, 0]);
   });
 
   test('is not reported if the step is started later', () => {

@@ -1,7 +1,7 @@
 import { checkCount, checkFields, checkFunction, checkTime } from '../../support/check.js';
 import { now } from '../../support/time.js';
 import { future, type Future } from '../../future/future.js';
-import { OPERATION } from '../../kernel/index.js';
+import { OPERATION, type Outcome } from '../../kernel/index.js';
 import { Queue, type Entry } from '../../support/queue.js';
 import { wrap, type Wrapped } from './wrap.js';
 
@@ -23,7 +23,7 @@ export interface Memoized<A, R> extends Wrapped<A, R> {
 
 interface Kept {
   readonly key: unknown;
-  readonly value: unknown;
+  readonly outcome: Outcome;
   readonly expires: number;
 }
 
@@ -72,7 +72,7 @@ export function memoize<A, R>(
     op.onHalt(() => {
       if (runs.get(key) !== run) return;
       runs.delete(key);
-      if (op.outcome?.ok && ttl > 0) keep({ key, value: op.outcome.result, expires: now() + ttl });
+      if (op.outcome?.ok && ttl > 0) keep({ key, outcome: op.outcome, expires: now() + ttl });
     });
     return run;
   }
@@ -82,7 +82,7 @@ export function memoize<A, R>(
     const kept = evict(key);
     if (kept && now() < kept.expires) {
       keep(kept);
-      op.resolve(kept.value);
+      op.finish(kept.outcome);
     } else op.follow(runs.get(key) ?? newRun(key, arg));
   });
 

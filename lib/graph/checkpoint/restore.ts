@@ -32,7 +32,10 @@ export function restore(
           return loaded ? { task, ...loaded } : [];
         });
         for (const { task, record, value } of found)
-          if (record.kind === 'result') undoLog.add(task, value, record);
+          if (record.kind === 'result') {
+            undoLog.add(task, value);
+            undoLog.addRecord(task, record);
+          }
         for (const { task, value } of found) if (!op.halted) state.give(task, value);
         proceed();
       },

@@ -81,6 +81,8 @@ export function createRun(
 
   op.onDoneWaiting(() => {
     if (op.outcome?.ok) return state.close();
+    // Results that are about to be undone must not count as the value of an outer task.
+    op.dropLate();
     state.statuses.forEach((status, task) => {
       if (status === 'pending' || status === 'running') state.end(task, 'cancelled');
     });

@@ -1,5 +1,11 @@
 import { quote } from '../../support/check.js';
-import { failure, type Operation, type Outcome, type Receiver } from '../../kernel/index.js';
+import {
+  failure,
+  originOf,
+  type Operation,
+  type Outcome,
+  type Receiver,
+} from '../../kernel/index.js';
 import type { CallSite } from '../../support/call-site.js';
 import type { Future } from '../../future/future.js';
 import type { Task } from '../../future/types.js';
@@ -70,7 +76,11 @@ export class TaskRunner {
     };
     state.start(task);
     const plain = options.retry === undefined && options.timeout === undefined && !options.undo;
-    op.call(plain ? call : () => this.wrap(task, call), this.afterAttempts, task);
+    op.call(
+      plain ? call : () => this.wrap(task, call),
+      options.undo ? this.undoableReceiver(task) : this.afterAttempts,
+      task,
+    );
   }
 
   private wrap(task: number, call: Task<unknown>): Future<unknown> {
@@ -81,24 +91,41 @@ export class TaskRunner {
   }
 
   private readonly afterAttempts: Receiver<number> = {
-    value: (value, task) => {
-      const { op, plan } = this.context;
-      if (!plan.nodes[task].options.output) return this.finish(task, 'result', value, value);
-      op.waitFor(
-        this.check(task, value).then(
-          (checked) => this.finish(task, 'result', checked, value),
-          (error) => this.recover(task, failure(error)),
-        ),
-      );
-    },
+    value: (value, task) => this.accept(task, value),
     failure: (outcome, task) => this.recover(task, outcome),
-    // It is not the task's result, as after a timeout, but what the task did must still be undone.
-    droppedValue: (dropped, task) => {
-      const { op, plan, undoLog } = this.context;
-      if (!plan.nodes[task].options.undo) return;
-      op.waitFor(this.check(task, dropped).then((value) => undoLog.add(task, value)));
-    },
   };
+
+  /** For a task with an `undo`, which must also hear the values that are not its result. */
+  private undoableReceiver(task: number): Receiver<number> {
+    const { op, undoLog } = this.context;
+    const seen = new WeakSet<object>();
+    const isNew = (outcome: Outcome): boolean =>
+      !seen.has(originOf(outcome)) && Boolean(seen.add(originOf(outcome)));
+    return {
+      candidate: (outcome) => this.accept(task, outcome.result, isNew(outcome)),
+      failure: (outcome) => this.recover(task, outcome),
+      droppedValue: (outcome) => {
+        if (!isNew(outcome)) return;
+        op.waitFor(
+          this.check(task, outcome.result).then(
+            (value) => undoLog.add(task, value),
+            (error) => op.drop(failure(error)),
+          ),
+        );
+      },
+    };
+  }
+
+  /** A value is not `fresh` if an earlier attempt has put it into the undo log already. */
+  private accept(task: number, value: unknown, fresh = true): void {
+    const { op, plan, undoLog } = this.context;
+    const finish = (checked: unknown): void => {
+      if (fresh) undoLog.add(task, checked);
+      this.finish(task, 'result', checked, value);
+    };
+    if (!plan.nodes[task].options.output) return finish(value);
+    op.waitFor(this.check(task, value).then(finish, (error) => this.recover(task, failure(error))));
+  }
 
   private async check(task: number, value: unknown): Promise<unknown> {
     const { id, options } = this.context.plan.nodes[task];
@@ -112,7 +139,7 @@ export class TaskRunner {
     const { op, undoLog, records } = this.context;
     const status = kind === 'skipped' ? kind : 'fulfilled';
     const record: SavedRecord | undefined = records && { version: 1, kind, value: raw };
-    if (kind === 'result') undoLog.add(task, value, record);
+    if (kind === 'result' && record) undoLog.addRecord(task, record);
     if (!records || !record || op.doneWaiting) this.listener.succeed(task, status, value);
     else this.save(task, records.save(task, record), status, value);
   }

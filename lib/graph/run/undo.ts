@@ -22,10 +22,13 @@ export class UndoLog {
     this.op.cleanups();
   }
 
-  add(task: number, value: unknown, record?: SavedRecord): void {
+  addRecord(task: number, record: SavedRecord): void {
+    if (this.plan.nodes[task].options.undo) this.saved.set(task, record);
+  }
+
+  add(task: number, value: unknown): void {
     const { undo } = this.plan.nodes[task].options;
     if (!undo) return;
-    if (record) this.saved.set(task, record);
     // The run has not waited for this value, so it is undone on its own.
     if (this.rolledBack) this.op.cleanups().runNow(() => undo(value));
     else this.values.set(task, [...(this.values.get(task) ?? []), value]);
