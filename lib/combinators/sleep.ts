@@ -1,6 +1,7 @@
 import { checkTime } from '../support/check.js';
 import { setTimer } from '../support/time.js';
-import { operation, type Future } from '../future/future.js';
+import { Future } from '../future/future.js';
+import { createOperation, type Operation } from '../kernel/index.js';
 import { checkOptions, type Options } from '../future/types.js';
 
 /**
@@ -13,7 +14,9 @@ import { checkOptions, type Options } from '../future/types.js';
 export function sleep(ms: number, options?: Options): Future<void> {
   checkTime('ms', ms);
   checkOptions(options);
-  return operation(options, undefined, (op) =>
-    op.onHalt(setTimer(() => op.resolve(undefined), ms)),
-  );
+  return new Future(createOperation(wait, options, undefined, undefined, ms));
+}
+
+function wait(op: Operation, ms: number): void {
+  op.onHalt(setTimer(() => op.resolve(undefined), ms));
 }

@@ -14,6 +14,7 @@ import { onAbort } from '../support/on-abort.js';
 import { eachMember, sizeOf, type SmallSet } from '../support/small-set.js';
 import { sharedByBuilds } from '../support/shared.js';
 import { setTimer } from '../support/time.js';
+import { eachChild } from './children.js';
 import { Cleanups } from './cleanups.js';
 import { leave, link, wake, type Link } from './link.js';
 import {
@@ -86,7 +87,8 @@ export class Job implements Operation {
   private taken = 0;
 
   parents: SmallSet<Link>;
-  children: SmallSet<Link>;
+  /** The first of a list. */
+  children: Link | undefined;
   route: Route | undefined;
   signals: SignalPool | undefined;
   private haltHook: ((data: never) => void) | undefined;
@@ -120,7 +122,7 @@ export class Job implements Operation {
   }
 
   get halted(): boolean {
-    return this.phase > RUNNING;
+    return this.outcome !== undefined;
   }
 
   get doneWaiting(): boolean {
@@ -193,7 +195,7 @@ export class Job implements Operation {
   }
 
   call(task: (signal: AbortSignal) => unknown, receiver = FORWARD, tag?: unknown): void {
-    if (this.phase > RUNNING) return;
+    if (this.outcome) return;
     const lent = (this.signals ??= new SignalPool(this.serial)).lend();
     const { tool } = seam;
     this.pending++;
@@ -418,7 +420,7 @@ export class Job implements Operation {
     const { signals, outcome } = job;
     if (outcome?.cancelled || signals?.busy) signals?.abort(job.haltReason());
     else if (!outcome?.ok && job.children) signals?.abortFinished(job.haltReason());
-    eachMember(job.children, leave);
+    eachChild(job, leave);
     while (job.taken < job.inputs.length) {
       const input = job.take();
       if (jobOf(input) || isPromise(input)) job.follow(input, job.leftover);

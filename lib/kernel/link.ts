@@ -2,6 +2,7 @@
 import { nest } from '../support/nest.js';
 import { noop } from '../support/observe.js';
 import { withMember, withoutMember } from '../support/small-set.js';
+import { addChild, removeChild } from './children.js';
 import type { Job } from './job.js';
 import type { Receiver } from './operation.js';
 import { failure, makeOutcome, type Outcome } from './outcome.js';
@@ -23,6 +24,9 @@ export interface Link {
   readonly owns: boolean;
   /** The parent has halted, and no longer counts among the child's consumers. */
   left: boolean;
+  /** Its neighbours among the parent's children, oldest first. The first one's `previous` is the last. */
+  previous: Link | undefined;
+  next: Link | undefined;
   /** Tells the parent that the child has ended. */
   wake(link: Link): void;
 }
@@ -36,7 +40,18 @@ export function link(
   lent: SharedSignal | undefined,
   owns: boolean,
 ): void {
-  const made: Link = { parent, child, receiver, tag, lent, owns, left: false, wake: hearNow };
+  const made: Link = {
+    parent,
+    child,
+    receiver,
+    tag,
+    lent,
+    owns,
+    left: false,
+    previous: undefined,
+    next: undefined,
+    wake: hearNow,
+  };
   // A step that its successor starts ends in that one's async context, unless it is cancelled, and
   // then no callback runs. So it can be heard without a promise, which a long chain saves on.
   const sameContext = receiver.stage && parent.flags & child.flags & STEP && child.phase === IDLE;
@@ -46,7 +61,7 @@ export function link(
     child.waiter?.promise.catch(noop);
     return wake(made);
   }
-  parent.children = withMember(parent.children, made);
+  addChild(parent, made);
   child.parents = withMember(child.parents, made);
   addParentRoute(made);
   if (parent.halted) leave(made);
@@ -62,7 +77,7 @@ export function leave(link: Link): void {
   const wanted = child.phase === IDLE ? child.wanted : child.consumers > 0;
   if (link.owns || !wanted || child.outcome?.cancelled) return child.cancel(parent.haltReason());
   child.parents = withoutMember(child.parents, link);
-  parent.children = withoutMember(parent.children, link);
+  removeChild(parent, link);
   removeParentRoute(link);
   link.parent = undefined;
   parent.release();
@@ -81,7 +96,7 @@ function hear(link: Link): void {
   const { parent, child, receiver, owns } = link;
   if (!parent) return;
   const { halted } = parent;
-  parent.children = withoutMember(parent.children, link);
+  removeChild(parent, link);
   if (link.lent) parent.signals?.giveBack(link.lent);
   if (halted && !link.left && !owns) child.consumers--;
 

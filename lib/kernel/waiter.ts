@@ -13,5 +13,6 @@ export class Waiter {
   settle({ ok, result, unclean }: Outcome): void {
     if (ok) this.resolve(result);
     else this.reject(unclean ? markUnclean(result) : result);
+    this.resolve = this.reject = noop;
   }
 }

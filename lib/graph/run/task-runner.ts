@@ -7,7 +7,6 @@ import {
   type Receiver,
 } from '../../kernel/index.js';
 import type { CallSite } from '../../support/call-site.js';
-import type { Future } from '../../future/future.js';
 import type { Task } from '../../future/types.js';
 import { withAttempts } from './attempts.js';
 import type { Records, SavedRecord } from '../checkpoint/records.js';
@@ -75,23 +74,27 @@ export class TaskRunner {
       return run(inputs, signal);
     };
     state.start(task);
-    const plain = options.retry === undefined && options.timeout === undefined && !options.undo;
-    op.call(
-      plain ? call : () => this.wrap(task, call),
+    if (options.retry === undefined && options.timeout === undefined && !options.undo)
+      op.call(call, this.afterAttempts, task);
+    else this.attemptInFuture(task, call);
+  }
+
+  /** The Future comes from a task, so that the run's signal counts as in use, as for a plain one. */
+  private attemptInFuture(task: number, call: Task<unknown>): void {
+    const { context } = this;
+    const { options } = context.plan.nodes[task];
+    const attempts = withAttempts(call, options, context, (error, attempt, delay) =>
+      context.state.emit(task, { type: 'retry', attempt, error, delay }),
+    );
+    context.op.call(
+      () => attempts,
       options.undo ? this.undoableReceiver(task) : this.afterAttempts,
       task,
     );
   }
 
-  private wrap(task: number, call: Task<unknown>): Future<unknown> {
-    const { context } = this;
-    return withAttempts(call, context.plan.nodes[task].options, context, (error, attempt, delay) =>
-      context.state.emit(task, { type: 'retry', attempt, error, delay }),
-    );
-  }
-
   private readonly afterAttempts: Receiver<number> = {
-    value: (value, task) => this.accept(task, value),
+    value: (value, task) => this.accept(task, value, false),
     failure: (outcome, task) => this.recover(task, outcome),
   };
 
@@ -116,15 +119,24 @@ export class TaskRunner {
     };
   }
 
-  /** A value is not `fresh` if an earlier attempt has put it into the undo log already. */
-  private accept(task: number, value: unknown, fresh = true): void {
-    const { op, plan, undoLog } = this.context;
-    const finish = (checked: unknown): void => {
-      if (fresh) undoLog.add(task, checked);
-      this.finish(task, 'result', checked, value);
-    };
-    if (!plan.nodes[task].options.output) return finish(value);
-    op.waitFor(this.check(task, value).then(finish, (error) => this.recover(task, failure(error))));
+  /** `toUndo` is false without an `undo`, and if an earlier attempt has logged the value already. */
+  private accept(task: number, value: unknown, toUndo: boolean): void {
+    if (this.context.plan.nodes[task].options.output) return this.acceptLater(task, value, toUndo);
+    if (toUndo) this.context.undoLog.add(task, value);
+    this.finish(task, 'result', value, value);
+  }
+
+  private acceptLater(task: number, raw: unknown, toUndo: boolean): void {
+    const { op, undoLog } = this.context;
+    op.waitFor(
+      this.check(task, raw).then(
+        (value) => {
+          if (toUndo) undoLog.add(task, value);
+          this.finish(task, 'result', value, raw);
+        },
+        (error) => this.recover(task, failure(error)),
+      ),
+    );
   }
 
   private async check(task: number, value: unknown): Promise<unknown> {
