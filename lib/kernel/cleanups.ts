@@ -8,10 +8,12 @@ type Cleanup = () => unknown;
 /** The cleanups of one operation. Each runs once, in the owner's async context, and is heard if it fails. */
 export class Cleanups {
   /** Nothing once it has been unwound. */
-  private stack: Cleanup[] | undefined = [];
+  private stack: Cleanup[] | undefined;
   private readonly inOwnContext = captureContext();
 
-  constructor(private readonly op: Operation) {}
+  constructor(private readonly op: Operation) {
+    if (!op.done) this.stack = [];
+  }
 
   /**
    * Runs `cleanup` when the operation is done waiting, last in, first out; its failure rejects the

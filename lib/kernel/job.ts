@@ -267,7 +267,7 @@ export class Job implements Operation {
   }
 
   drop(outcome: Outcome, heardElsewhere = false): void {
-    if (outcome.ok) routeOf(this).value?.(outcome);
+    if (outcome.ok) routeOf(this).value?.droppedValue?.(outcome);
     else tellFailure(routeOf(this), outcome, !heardElsewhere && hasFailedCleanup(outcome));
   }
 
@@ -534,6 +534,7 @@ export class Job implements Operation {
     this.phase = DONE;
     this.parents = outcome.signals = undefined;
     this.flags &= ~COVERS_STEPS;
+    if (this.pending > 0) route.value?.outlived?.(this);
     // No more values can come, so a Future that is kept need not keep a scope or a graph's run.
     if (route.value && !outcome.cancelled && this.pending === 0 && !rare?.followed)
       this.route = { ...route, value: undefined };

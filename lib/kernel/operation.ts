@@ -32,7 +32,9 @@ export interface Receiver<Tag = undefined> {
   failure?(outcome: Outcome, tag: Tag, op: Operation): void;
 
   /** Takes the values that are dropped at or below the child, at any time, as `use` does. */
-  droppedValue?(outcome: Outcome, tag: Tag, op: Operation): void;
+  droppedValue?(outcome: Outcome): void;
+  /** Hears of each operation down there that has ended while its work, which may yet give one, goes on. */
+  outlived?(op: Operation): void;
   /** Takes the failures that are dropped at or below the child, in place of `onSuppressed`. */
   droppedFailure?(outcome: Outcome): void;
 

@@ -8,13 +8,14 @@ import { eachMember, firstMember } from '../support/small-set.js';
 import { eachChild } from './children.js';
 import type { Job } from './job.js';
 import type { Link } from './link.js';
+import type { Receiver } from './operation.js';
 import type { Outcome } from './outcome.js';
 
 export interface Route {
   /** An `onSuppressed`. */
   readonly failure: ((outcome: Outcome) => void) | undefined;
   /** What releases or undoes a value. It reaches only as far down as values would come up. */
-  readonly value: ((outcome: Outcome) => void) | undefined;
+  readonly value: Receiver<unknown> | undefined;
 }
 
 const NOWHERE: Route = { failure: undefined, value: undefined };
@@ -53,14 +54,10 @@ function derive(job: Job): Route {
 }
 
 /** What the child of `link` can get through it. */
-function offerOf(link: Link): Route {
-  const { receiver, tag } = link;
-  const parent = link.parent as Job;
-  const above = routeOf(parent);
+function offerOf({ receiver, parent }: Link): Route {
+  const above = routeOf(parent as Job);
   const failure = receiver.droppedFailure ?? above.failure;
-  if (receiver.droppedValue)
-    return { failure, value: (outcome) => receiver.droppedValue?.(outcome, tag, parent) };
-  const value = receiver.value ? undefined : above.value;
+  const value = receiver.droppedValue ? receiver : receiver.value ? undefined : above.value;
   return failure === above.failure && value === above.value ? above : { failure, value };
 }
 
