@@ -4,9 +4,9 @@ import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'nod
 import { basename, dirname, relative } from 'node:path';
 import { build } from 'esbuild';
 
-const sources = (folder) =>
+const sources = (folder, withDeclarations = false) =>
   readdirSync(folder, { recursive: true })
-    .filter((file) => file.endsWith('.ts'))
+    .filter((file) => file.endsWith('.ts') && (withDeclarations || !file.endsWith('.d.ts')))
     .map((file) => `${folder}/${file}`);
 
 function write(path, text) {
@@ -15,7 +15,7 @@ function write(path, text) {
 }
 
 /** CommonJS cannot load these on Node 20, so that build carries them inside. */
-const ESM_ONLY = ['p-limit', 'string-width'];
+const ESM_ONLY = ['devalue', 'p-limit', 'string-width'];
 
 const bundleEsmOnly = {
   name: 'bundle-esm-only',
@@ -61,7 +61,7 @@ async function buildTypes() {
   const { config } = ts.readConfigFile('tsconfig.json', ts.sys.readFile);
   const { options } = ts.parseJsonConfigFileContent(config, ts.sys, process.cwd());
   const emit = { noEmit: false, declaration: true, emitDeclarationOnly: true, noEmitOnError: true };
-  const program = ts.createProgram(sources('lib'), {
+  const program = ts.createProgram(sources('lib', true), {
     ...options,
     ...emit,
     rootDir: 'lib',

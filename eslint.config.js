@@ -13,6 +13,7 @@ const folders = [
   'definition',
   'inspect',
   'bullmq',
+  'file-store',
 ];
 
 // The kernel's edge. Outside it a Job is known only as an `Operation`, whose fields are read-only.

@@ -6,7 +6,7 @@ export default {
   // Only the ESM-only packages, and what they import, need the transform.
   transformIgnorePatterns: [
     '/dist/',
-    '/node_modules/(?!(p-limit|yocto-queue|string-width|strip-ansi|ansi-regex|get-east-asian-width)/)',
+    '/node_modules/(?!(devalue|p-limit|yocto-queue|string-width|strip-ansi|ansi-regex|get-east-asian-width)/)',
   ],
   moduleNameMapper: {
     '^taskloom$': '<rootDir>/lib/index.ts',

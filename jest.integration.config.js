@@ -1,9 +1,19 @@
 import base from './jest.config.js';
 
+const { globalSetup, transform, transformIgnorePatterns, moduleNameMapper, testMatch } = base;
+const project = { roots: ['<rootDir>/spec/integration'], transform, transformIgnorePatterns };
+
 export default {
-  ...base,
-  roots: ['<rootDir>/spec/integration'],
-  testPathIgnorePatterns: [],
+  globalSetup,
   testTimeout: 60_000,
   maxWorkers: 1,
+  projects: [
+    { ...project, displayName: 'all', testMatch, moduleNameMapper },
+    {
+      ...project,
+      displayName: 'BullMQ 5',
+      testMatch: ['**/remote*.spec.ts'],
+      moduleNameMapper: { ...moduleNameMapper, '^bullmq$': 'bullmq5' },
+    },
+  ],
 };

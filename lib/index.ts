@@ -34,13 +34,19 @@ export {
 export { throttle, type ThrottleOptions } from './flow/wrappers/throttle.js';
 export type { Wrapped } from './flow/wrappers/wrap.js';
 
-export { GraphDefinitionError, GraphError, type DefinitionProblem } from './graph/errors.js';
+export {
+  GraphDefinitionError,
+  GraphError,
+  GraphInputError,
+  type DefinitionProblem,
+} from './graph/errors.js';
 export { graph, graphFrom, type Graph } from './graph/graph.js';
-export type { Checkpoint, CheckpointStore } from './graph/checkpoint/records.js';
+export type { Checkpoint, CheckpointStore } from './graph/checkpoint/types.js';
 export type { Schema } from './graph/shape/schema.js';
 export type { GraphRun } from './graph/run/run.js';
 export type {
   GraphEvent,
+  PlainReport,
   Report,
   RunOptions,
   TaskOptions,

@@ -1,7 +1,8 @@
 // What `remote` and `serve` say to each other through a job. Jobs outlive processes, so later
 // releases must still read this. See docs/bullmq.md.
 import { z } from 'zod';
-import { messageOf } from '../graph/errors.js';
+import { isObject } from '../support/check.js';
+import { classOf, isError, MAX_CAUSES, messageOf, throughJson } from '../support/plain.js';
 
 /** A job's data. The argument is wrapped because JSON has no `undefined`. */
 export const Request = z.object({ taskloom: z.literal(1), arg: z.unknown().optional() });
@@ -17,14 +18,42 @@ export const CANCELLED = 'taskloom: cancelled';
 
 /** The start of the log line that has a handler's error, whose name BullMQ does not keep. */
 const FAILED = 'taskloom: failed ';
-const Failure = z.object({ name: z.string(), message: z.string(), stack: z.string().optional() });
+interface Failure {
+  name: string;
+  message: string;
+  stack?: string | undefined;
+  /** Those of 0.1.0 lack this and `cause`. A cause that is no error is among the fields. */
+  fields?: Record<string, unknown> | undefined;
+  cause?: Failure | undefined;
+}
 
-export function describeFailure(error: unknown): z.infer<typeof Failure> {
-  const { name, stack } = Object(error) as Partial<Error>;
+const Failure: z.ZodType<Failure> = z.object({
+  name: z.string(),
+  message: z.string(),
+  stack: z.string().optional(),
+  fields: z.record(z.string(), z.unknown()).optional(),
+  cause: z.lazy(() => Failure).optional(),
+});
+
+/** An HTTP client's error may hold a whole request and its socket, so only small plain data goes. */
+const MAX_FIELD = 16_000;
+
+function travels(value: unknown): boolean {
+  if (isObject(value) && !['Object', 'Array', 'Date'].includes(classOf(value))) return false;
+  return JSON.stringify(throughJson(value))?.length <= MAX_FIELD;
+}
+
+export function describeFailure(error: unknown, depth = 0): Failure {
+  const { name, stack, cause } = Object(error) as Partial<Error>;
+  const fields = Object.entries(isObject(error) ? { ...error, cause } : {}).filter(
+    ([key, value]) => !['name', 'message', 'stack'].includes(key) && travels(value),
+  );
   return {
     name: typeof name === 'string' ? name : 'Error',
     message: typeof error === 'string' ? error : messageOf(error),
     stack: typeof stack === 'string' ? stack : undefined,
+    fields: Object.fromEntries(fields),
+    cause: isError(cause) && depth < MAX_CAUSES ? describeFailure(cause, depth + 1) : undefined,
   };
 }
 
@@ -32,16 +61,17 @@ export function failureLine(error: unknown): string {
   return FAILED + JSON.stringify(describeFailure(error));
 }
 
+function toError({ name, message, stack = `${name}: ${message}`, fields, cause }: Failure): Error {
+  const error = new Error(message, cause && { cause: toError(cause) });
+  return Object.assign(error, fields, { name, stack });
+}
+
 /** The handler's error, if the log has one. A job that BullMQ itself failed has none. */
 export function failureIn(log: readonly string[]): Error | undefined {
   const line = log.findLast((each) => each.startsWith(FAILED));
-  if (line === undefined) return undefined;
-  const {
-    name,
-    message,
-    stack = `${name}: ${message}`,
-  } = Failure.parse(JSON.parse(line.slice(FAILED.length)));
-  return Object.assign(new Error(message), { name, stack });
+  return line === undefined
+    ? undefined
+    : toError(Failure.parse(JSON.parse(line.slice(FAILED.length))));
 }
 
 /** BullMQ refuses ids that are whole numbers or have a colon. Each handler has its own ids. */

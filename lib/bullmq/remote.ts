@@ -1,11 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import type { Queue } from 'bullmq';
-import { checkFields, checkNumber, checkTime, hasMethod, quote, refuse } from '../support/check.js';
+import { checkFields, checkNumber, checkTime, quote, refuse } from '../support/check.js';
 import { memoize } from '../flow/wrappers/memoize.js';
 import type { Wrapped } from '../flow/wrappers/wrap.js';
 import { checkSchema, parse, type Schema } from '../graph/shape/schema.js';
 import { RemoteCall, type CallSettings } from './call.js';
 import { Reply, stableJobId } from './protocol.js';
+import { checkQueue, checkVersion } from './versions.js';
 
 export interface RemoteOptions<A = unknown, R = unknown> {
   /** Checks and types the argument, before a job is added. The argument is sent as it was given. */
@@ -28,8 +29,8 @@ const KEEP = { age: 24 * 60 * 60 };
 
 /**
  * Makes a function that runs the handler `name` on whichever worker `serve`s the queue. A call
- * fulfils with the handler's result, or rejects with an error that has the name, message and stack
- * of the handler's. Cancelling it removes a waiting job, or aborts a running handler's signal and
+ * fulfils with the handler's result, or rejects with an error that has the name, message, stack, cause
+ * and fields of the handler's. Cancelling it removes a waiting job, or aborts a running handler's signal and
  * waits for that to stop.
  *
  * @example
@@ -41,8 +42,8 @@ export function remote<A = unknown, R = unknown>(
   name: string,
   options?: RemoteOptions<A, R>,
 ): Wrapped<A, R> {
-  if (!hasMethod(queue, 'getBackend') || !hasMethod(queue, 'add'))
-    refuse('queue', 'a Queue of BullMQ 6', queue);
+  checkVersion();
+  checkQueue(queue);
   if (typeof name !== 'string') refuse('name', 'a string', name);
   checkFields(options, {
     input: checkSchema,

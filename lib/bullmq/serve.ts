@@ -3,11 +3,13 @@ import { checkFunction, isObject, quote, refuse } from '../support/check.js';
 import { abortError } from '../support/errors.js';
 import { noop } from '../support/observe.js';
 import { sleep } from '../combinators/sleep.js';
+import { cancelToken } from '../future/token.js';
 import { future, operation, type Future } from '../future/future.js';
 import { hasFailedCleanup, type Outcome } from '../kernel/index.js';
 import { suggest } from '../graph/shape/messages.js';
 import { checkSchema, parse, type Schema } from '../graph/shape/schema.js';
 import { CANCELLED, describeFailure, failureLine, Request } from './protocol.js';
+import { checkVersion, readLog } from './versions.js';
 
 /** Does the work of the jobs of one name. Annotate `arg`, or use a {@link CheckedHandler}. */
 export type JobHandler<A = never> = (arg: A, signal: AbortSignal) => unknown;
@@ -41,7 +43,7 @@ function readHandlers(
 /**
  * Starts a BullMQ worker whose handlers answer the calls of `remote`. A handler's value or error
  * goes to its caller. Its signal aborts when the call is cancelled, or this worker has lost the job
- * to another. Stop the worker with its `close()`.
+ * to another. The worker's `close()` waits for the running handlers, and `close(true)` aborts them.
  *
  * @example
  * const worker = serve('images', { resize: { input: z.string(), run: resizeFile } }, { connection });
@@ -51,13 +53,18 @@ export function serve<Args extends Record<string, unknown>>(
   handlers: { readonly [K in keyof Args]: JobHandler | CheckedHandler<Args[K]> },
   options: WorkerOptions,
 ): Worker {
+  checkVersion();
   if (typeof queueName !== 'string') refuse('queueName', 'a string', queueName);
   const byName = readHandlers(handlers);
   if (!isObject(options) || !options.connection)
     refuse('options', 'an object such as { connection }', options);
 
+  const forced = cancelToken();
+  /** Set by a forced close: the jobs that it stops are for another worker to run again. */
+  let abandoned = false;
+
   const isCancelled = async ({ id }: BullJob): Promise<boolean> =>
-    (await worker.getBackend().getJobLogs(id as string, 0, -1, true)).logs.includes(CANCELLED);
+    (await readLog(worker, id as string)).includes(CANCELLED);
 
   function handle({ name, data }: BullJob): Future<unknown> {
     const handler = byName.get(name);
@@ -73,7 +80,7 @@ export function serve<Args extends Record<string, unknown>>(
   }
 
   /** The outcome of the handler itself, even after a cancel: the caller may have to undo it. */
-  async function perform(job: BullJob, signal: AbortSignal | undefined): Promise<unknown> {
+  async function perform(job: BullJob, signal: AbortSignal): Promise<unknown> {
     if (job.stalledCounter > 0 && (await isCancelled(job))) throw abortError();
     /** What the handler gave or threw after a cancel. */
     let late: Outcome | undefined;
@@ -114,20 +121,34 @@ export function serve<Args extends Record<string, unknown>>(
   const worker: Worker = new Worker(
     queueName,
     async (job, _token, signal) => {
+      const token = forced.child({ signal });
       try {
-        const reply = { taskloom: 1, value: await perform(job, signal) };
+        const reply = { taskloom: 1, value: await perform(job, token.signal) };
         // Here a value that JSON cannot hold fails like any other error of the handler.
         JSON.stringify(reply);
         return reply;
       } catch (error) {
+        if (abandoned) return new Promise<never>(noop);
         await job.log(failureLine(error)).catch(noop);
         // A plain Error, since BullMQ takes some names and messages for commands.
         const { name, message, stack } = describeFailure(error);
         throw Object.assign(new Error(`${name}: ${message}`), { stack });
+      } finally {
+        token.dispose();
       }
     },
     options,
   );
+  // BullMQ's forced close lets go of the running jobs without telling them.
+  const close = worker.close.bind(worker);
+  worker.close = (force) => {
+    if (force) {
+      // A close that is under way already waits for its jobs, so those must end.
+      abandoned ||= !worker.closing;
+      forced.cancel(abortError('Cancelled: the worker was closed'));
+    }
+    return close(force);
+  };
   return worker.on('lockRenewalFailed', (ids) => {
     for (const id of ids) worker.cancelJob(id, 'The worker has lost the job');
   });

@@ -1,6 +1,9 @@
-import { QueueEvents, type Queue } from 'bullmq';
+import { QueueEvents, type ConnectionOptions, type Queue } from 'bullmq';
+import { hasMethod } from '../support/check.js';
 import { noop } from '../support/observe.js';
 import { setTimer } from '../support/time.js';
+import { persist } from './connection.js';
+import { disconnect, publish } from './versions.js';
 
 /** One call, as its watcher sees it. */
 export interface Watch {
@@ -67,14 +70,16 @@ export class Watcher {
     const { name, opts } = this.queue;
     // QueueEvents reads from whenever its first read arrives, which can be after a job has ended.
     // So it gets a fixed place in the stream to start from.
-    const lastEventId = await this.queue
-      .getBackend()
-      .publishEvent({ event: 'taskloom-listening' }, opts.streams?.events.maxLen ?? 10_000);
+    const lastEventId = await persist(
+      this.queue,
+      () => publish(this.queue, 'taskloom-listening'),
+      () => !this.closed,
+    );
     if (this.closed) return;
     const hint = (event: { jobId: string; returnvalue?: unknown }): void =>
       this.calls.get(event.jobId)?.hint(event);
     this.events = new QueueEvents(name, {
-      connection: opts.connection,
+      connection: forListening(opts.connection),
       prefix: opts.prefix,
       lastEventId,
     })
@@ -103,8 +108,22 @@ export class Watcher {
     watchers.delete(this.queue);
     this.clearBeat();
     this.clearLinger();
-    // `close` alone waits for a connection that may never come up.
     this.events?.close().catch(noop);
-    this.events?.getBackend().close(true).catch(noop);
+    if (this.events) disconnect(this.events).catch(noop);
   }
+}
+
+/** A connection that blocks must wait for Redis without limit, whatever the queue's own does. */
+function forListening(connection: ConnectionOptions): ConnectionOptions {
+  const patient = { maxRetriesPerRequest: null, enableOfflineQueue: true };
+  if (!hasMethod(connection, 'duplicate'))
+    return { ...connection, ...patient } as ConnectionOptions;
+  const client = connection as {
+    options?: { maxRetriesPerRequest?: number };
+    duplicate(options: object): ConnectionOptions;
+  };
+  // BullMQ makes its own copy of this one, which therefore never connects.
+  return client.options?.maxRetriesPerRequest
+    ? client.duplicate({ ...patient, lazyConnect: true })
+    : connection;
 }

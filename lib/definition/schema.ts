@@ -26,6 +26,7 @@ const taskSchema = z.strictObject({
   timeout: milliseconds.optional().describe('Milliseconds for each attempt.'),
   cost: z.number().min(0).optional().describe('The expected duration, in any one unit. Default 1.'),
   pool: z.string().optional().describe('The pool of which it takes a slot.'),
+  version: z.string().optional().describe('Change it to have a checkpointed task run again.'),
 });
 
 /**

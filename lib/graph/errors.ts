@@ -1,11 +1,13 @@
-import { describe, quote } from '../support/check.js';
+import { quote } from '../support/check.js';
 import { brand } from '../support/errors.js';
+import { messageOf } from '../support/plain.js';
 import type { Report } from './types.js';
 
-/** @internal The message of whatever was thrown. */
-export function messageOf(error: unknown): string {
-  const message = (error as Error | undefined)?.message;
-  return typeof message === 'string' ? message : describe(error);
+declare module '../support/errors.js' {
+  interface TimeoutError {
+    /** Set if it is that of a graph run's `timeout`. */
+    readonly report?: Report;
+  }
 }
 
 /**
@@ -34,6 +36,30 @@ export class GraphError extends Error {
     this.errors = [cause];
     // Not enumerable: logging the error must not print every task and its value.
     Object.defineProperty(this, 'report', { value: report });
+  }
+}
+
+/**
+ * An input of a run is missing from `given`, or does not match its schema: the fault is in the data,
+ * not in the program. `cause` has the schema's issues. No task has started. Its `name` is
+ * `TypeError`, so tell it by `instanceof`.
+ *
+ * @example
+ * try { await order.run({ given: { body } }); } catch (error) { reply(error instanceof GraphInputError ? 400 : 500); }
+ */
+export class GraphInputError extends TypeError {
+  static {
+    brand(this, 'GraphInputError');
+    // Programs tell this error by that name.
+    this.prototype.name = 'TypeError';
+  }
+
+  constructor(
+    readonly inputId: string,
+    message: string,
+    options?: ErrorOptions,
+  ) {
+    super(message, options);
   }
 }
 

@@ -1,7 +1,8 @@
 import { hasMethod, isObject, refuse } from '../support/check.js';
 import type { Future } from '../future/future.js';
 import { checkOptions, type Options, type Task } from '../future/types.js';
-import { checkCheckpoint, Records, type Checkpoint } from './checkpoint/records.js';
+import { Records } from './checkpoint/records.js';
+import { checkCheckpoint, type Checkpoint } from './checkpoint/types.js';
 import { readInput, readNode, type Node } from './shape/node.js';
 import { makePlan, type Plan } from './shape/plan.js';
 import { createRun, type GraphRun } from './run/run.js';
@@ -48,7 +49,7 @@ export interface Shaped {
 export interface Graph<R = Record<string, unknown>, In = Nothing> {
   /**
    * Adds a value that each run supplies in `given`, and that tasks can need. `run` throws a
-   * `TypeError` if it is missing or does not match the schema.
+   * `GraphInputError` if it is missing or does not match the schema.
    *
    * @example
    * graph().input('id', z.number()).task('user', ['id'], ({ id }) => getUser(id)).run({ given: { id: 7 } });
@@ -166,7 +167,7 @@ class Builder implements Shaped {
     checkOptions(options);
     const plan = this.planned();
     const records = new Records(plan, checkpoint);
-    return records.forEach(plan.order, (task) => records.remove(task)).andThen(() => {}, options);
+    return records.forEach(plan.order, (task) => records.clear(task)).andThen(() => {}, options);
   }
 
   private planned(): Plan {

@@ -1,6 +1,7 @@
 import type { RetryPolicy } from '../combinators/retry-policy.js';
 import type { Options } from '../future/types.js';
-import type { Checkpoint } from './checkpoint/records.js';
+import type { PlainError } from '../support/plain.js';
+import type { Checkpoint } from './checkpoint/types.js';
 import type { OutputOf, Schema } from './shape/schema.js';
 
 /** A task's value: what its `output` schema gives, or else what its function does. */
@@ -37,6 +38,9 @@ export interface TaskOptions<
   pool?: string;
   /** Takes back what the task did, if the run fails or is cancelled. Dependants go first. */
   undo?: (value: NoInfer<Checked<T, Output>>) => unknown;
+  /** What else the result depends on, such as a hash of source files. A checkpoint counts it as an input. */
+  version?:
+    string | ((inputs: In, signal: AbortSignal) => string | PromiseLike<string>) | undefined;
 }
 
 /** One task for `graphFrom`. */
@@ -66,6 +70,8 @@ export interface RunOptions<
   onEvent?: (event: GraphEvent) => void;
   /** Saves each result before its dependants start. A later run with the same key skips what was saved. */
   checkpoint?: Checkpoint;
+  /** After this many milliseconds the run is stopped and undone, and fails with a `TimeoutError` that has the `report`. */
+  timeout?: number | undefined;
 }
 
 /** Where a task stands. `pending` and `running` occur only until the run has ended. */
@@ -91,8 +97,10 @@ export interface TaskReport {
   readonly value: unknown;
   /** Why it was rejected, or the error that its fallback replaced. */
   readonly error: unknown;
-  /** What its `undo` threw. The task then keeps its status. */
+  /** What its `undo` threw, or why that was not called. The task then keeps its status. */
   readonly undoError: unknown;
+  /** Its value is from a record of other inputs, which `ifChanged: 'keep'` has let stand. */
+  readonly stale?: true;
 }
 
 /** What happened in a run. It is live: each read tells the state at that moment. */
@@ -104,6 +112,28 @@ export interface Report<R = Record<string, unknown>> {
   readonly criticalPath: string[];
   /** The tasks of this run, in the order of their definition. */
   readonly tasks: ReadonlyMap<string, TaskReport>;
+  /** The report as plain data, as `JSON.stringify` and the console show it. */
+  toJSON(): PlainReport;
+}
+
+/** A {@link Report} as plain data. What is not set, or JSON cannot hold, is left out. */
+export interface PlainReport {
+  duration: number;
+  criticalPath: string[];
+  tasks: Record<
+    string,
+    {
+      status: TaskStatus;
+      needs: string[];
+      attempts: number;
+      start?: number;
+      end?: number;
+      stale?: true;
+      error?: PlainError;
+      undoError?: PlainError;
+    }
+  >;
+  results: Record<string, unknown>;
 }
 
 /** The part of an event that depends on its type. */

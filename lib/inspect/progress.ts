@@ -1,6 +1,6 @@
 import { checkFields, hasMethod, refuse } from '../support/check.js';
 import { now } from '../support/time.js';
-import { messageOf } from '../graph/errors.js';
+import { messageOf } from '../support/plain.js';
 import type { GraphEvent } from '../graph/types.js';
 import { Screen, type ProgressStream } from './screen.js';
 import { formatDuration, printable, shorten, widthOf } from './text.js';
@@ -45,7 +45,8 @@ function describeEvent(
 
 /**
  * Makes an `onEvent` listener for one run at a time. On a terminal it keeps the running tasks on
- * screen below the finished ones; elsewhere it prints a plain line for each event. It honours
+ * screen below the finished ones; elsewhere it prints a plain line for each event, and one for all given tasks.
+ * It honours
  * `NO_COLOR`, never hides the cursor, and leaves no timer, whether the run succeeds, fails or is
  * cancelled.
  *
@@ -64,6 +65,7 @@ export function progress(options?: ProgressOptions): (event: GraphEvent) => void
   const starts = new Map<string, number>();
   let ended = 0;
   let total = 0;
+  let given = 0;
   /** The clock at the start of the run. */
   let origin = 0;
 
@@ -93,6 +95,19 @@ export function progress(options?: ProgressOptions): (event: GraphEvent) => void
     ];
   });
 
+  /** A resumed run may have thousands of given tasks, so they get one line, after the last task. */
+  function log(event: GraphEvent, word: string, detail: string): void {
+    const isEnd = event.type === 'end';
+    const count = isEnd ? `  (${ended || total} of ${total})` : '';
+    if (word === 'given') given++;
+    else stream.write(`${line(word, event.id, detail)}${count}\n`);
+    if (!isEnd || ended > 0 || given === 0) return;
+    stream.write(
+      `${'given'.padEnd(WORD_WIDTH)} ${given} of ${total} tasks, which did not have to run\n`,
+    );
+    given = 0;
+  }
+
   return (event) => {
     const [word, detail] = describeEvent(event, starts.get(event.id));
     origin = now() - event.time;
@@ -102,7 +117,7 @@ export function progress(options?: ProgressOptions): (event: GraphEvent) => void
       starts.delete(event.id);
       ended = (ended + 1) % total;
     }
-    if (!live) return void stream.write(`${line(word, event.id, detail)}\n`);
+    if (!live) return log(event, word, detail);
     if (event.type !== 'start') screen.print(line(word, event.id, detail));
     screen.update(starts.size > 0);
   };

@@ -1,4 +1,4 @@
-import { messageOf } from '../graph/errors.js';
+import { messageOf } from '../support/plain.js';
 import type { Report } from '../graph/types.js';
 import { FILLS, INK } from './colours.js';
 import { caption, readRows } from './rows.js';

@@ -1,4 +1,4 @@
-import { messageOf } from '../graph/errors.js';
+import { messageOf } from '../support/plain.js';
 import type { Report } from '../graph/types.js';
 import { readRows, type Row } from './rows.js';
 import { printable } from './text.js';

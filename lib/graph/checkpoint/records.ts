@@ -1,106 +1,100 @@
-import { describe, hasMethod, isObject, quote, refuse } from '../../support/check.js';
 import { map } from '../../combinators/map.js';
 import { future, type Future } from '../../future/future.js';
-import { messageOf } from '../errors.js';
+import { quote } from '../../support/check.js';
+import { noop } from '../../support/observe.js';
+import { messageOf } from '../../support/plain.js';
+import { Patience } from '../run/patience.js';
 import type { Plan } from '../shape/plan.js';
 import { parse } from '../shape/schema.js';
+import { isAbsent, isRemoved, readRecord, REMOVED, storeKey, type SavedRecord } from './format.js';
+import type { Checkpoint, CheckpointStore } from './types.js';
 
-/** A `Map`, a Keyv, or anything else with these methods, sync or async. */
-export interface CheckpointStore {
-  /** The record, or `undefined` or `null` if there is none. */
-  get(key: string): unknown;
-  /** It has failed if it throws or gives `false`. */
-  set(key: string, record: unknown): unknown;
-  delete(key: string): unknown;
-}
-
-/** Where a run saves its results. Runs with the same `key` continue one another. */
-export interface Checkpoint {
-  store: CheckpointStore;
-  key: string;
-}
-
-/** @internal The stored format, which docs/checkpoints.md describes. Every later release must read it. */
-export interface SavedRecord {
-  readonly version: 1;
-  readonly kind: 'result' | 'fallback' | 'skipped';
-  /** For a result, what the task gave, before its `output` schema. JSON leaves out `undefined`. */
-  readonly value?: unknown;
-}
-
-/** @internal */
 export interface Loaded {
   readonly record: SavedRecord;
+  /** After the output schema. */
   readonly value: unknown;
 }
 
 /** How many calls a store gets at a time. */
 const CONCURRENCY = 16;
 
-/** @internal */
-export function checkCheckpoint(name: string, value: unknown): void {
-  if (!isObject(value)) refuse(name, 'an object such as { store, key }', value);
-  const { store, key } = value as Checkpoint;
-  if (!['get', 'set', 'delete'].every((method) => hasMethod(store, method))) {
-    refuse(`${name}.store`, 'a store with get, set and delete, such as a Map', store);
-  }
-  if (typeof key !== 'string') refuse(`${name}.key`, 'a string', key);
-}
-
-function readRecord(stored: unknown): SavedRecord {
-  const { version, kind } = (isObject(stored) ? stored : {}) as Partial<SavedRecord>;
-  if (typeof version === 'number' && version !== 1) {
-    throw new Error(
-      `its format is version ${version}, and this release of taskloom reads version 1`,
-    );
-  }
-  if (version !== 1 || !['result', 'fallback', 'skipped'].includes(kind as string)) {
-    throw new Error(
-      `the record is damaged: expected { version, kind, value }, got ${describe(stored)}`,
-    );
-  }
-  return stored as SavedRecord;
-}
-
-/** @internal The records of one graph under one key. Every error names the task and its cause. */
+/** The records of one graph under one key. Every error names the task and its cause. */
 export class Records {
   private readonly store: CheckpointStore;
   private readonly key: string;
+  /** The tasks whose record was read, or whose save the store has acknowledged. */
+  private readonly stored = new Set<number>();
+  /** For each task, its last write, as the store runs it: it may land after the run has given up. */
+  private readonly writes = new Map<number, Promise<unknown>>();
 
   constructor(
     private readonly plan: Plan,
     { store, key }: Checkpoint,
+    private readonly patience = new Patience(Infinity),
   ) {
     this.store = store;
     this.key = key;
   }
 
+  /** Whether the store may have a record of the task. A save that failed may still have landed. */
+  mayHave(task: number): boolean {
+    return this.stored.has(task) || this.writes.has(task);
+  }
+
   load(task: number): Promise<Loaded | undefined> {
     return this.attempt('load', task, async (key) => {
       const stored = await this.store.get(key);
-      if (stored === undefined || stored === null) return undefined;
-      const record = readRecord(stored);
+      if (isAbsent(stored)) return undefined;
+      const record = readRecord(stored, key);
+      this.stored.add(task);
       const { output } = this.plan.nodes[task].options;
-      const checked = output && record.kind === 'result';
+      if (!output || record.kind !== 'result') return { record, value: record.value };
       return {
         record,
-        value: checked
-          ? await parse(output, record.value, 'its value does not match the output schema')
-          : record.value,
+        value: await parse(output, record.value, 'its value does not match the output schema'),
       };
     });
   }
 
   save(task: number, record: SavedRecord): Promise<void> {
     return this.attempt('save', task, async (key) => {
-      // This is how Keyv tells of a failure, unless it is set to throw.
-      if ((await this.store.set(key, record)) === false)
-        throw new Error("the store's set gave false");
+      await this.set(task, key, { ...record, key });
+      this.stored.add(task);
     });
   }
 
-  remove(task: number): Promise<unknown> {
-    return this.attempt('remove', task, async (key) => this.store.delete(key));
+  /**
+   * Fulfils only once the record is known to be gone for good, with what it was. A store's word
+   * for that is not enough: Keyv's `delete` gives false for a failure as for a missing key.
+   */
+  remove(task: number): Promise<SavedRecord | undefined> {
+    return this.attempt('remove', task, async (key) => {
+      const { store } = this;
+      await this.ask(() => this.writes.get(task)?.catch(noop));
+      const stored = await this.ask(() => store.get(key));
+      const before = isAbsent(stored) ? undefined : (stored as SavedRecord);
+      try {
+        const deleted = await this.ask(() => store.delete(key));
+        if (!isAbsent(await this.ask(() => store.get(key))))
+          throw new Error('the store still has it after delete');
+        if (deleted === false && (before || this.stored.has(task))) await this.overwrite(task, key);
+      } catch (error) {
+        // The task will count as done, so its record had better be there.
+        if (before) await this.set(task, key, before).catch(noop);
+        throw error;
+      }
+      this.stored.delete(task);
+      this.writes.delete(task);
+      return before;
+    });
+  }
+
+  /** Deletes a record that no run is using. */
+  clear(task: number): Promise<void> {
+    return this.attempt('remove', task, async (key) => {
+      if ((await this.store.delete(key)) === false && !isAbsent(await this.store.get(key)))
+        throw new Error('the store still has it after delete');
+    });
   }
 
   /** A store cannot hear a signal, so a cancel does not wait for these calls. */
@@ -108,20 +102,42 @@ export class Records {
     return map(tasks, (task) => future(action(task)), { concurrency: CONCURRENCY });
   }
 
+  error(verb: string, task: number, why: string, options?: ErrorOptions): Error {
+    const { id } = this.plan.nodes[task];
+    return new Error(
+      `Cannot ${verb} the checkpoint of ${quote(id)} under ${quote(this.key)}: ${why}`,
+      options,
+    );
+  }
+
+  /** A store that is down may answer just as if the key were missing. It cannot give back a mark. */
+  private async overwrite(task: number, key: string): Promise<void> {
+    await this.set(task, key, REMOVED);
+    if (!isRemoved(await this.ask(() => this.store.get(key))))
+      throw new Error('the store does not answer reads');
+    await this.ask(() => this.store.delete(key));
+  }
+
+  private async set(task: number, key: string, record: object): Promise<void> {
+    const write = (async () => this.store.set(key, record))();
+    this.writes.set(task, write);
+    // This is how Keyv tells of a failure, unless it is set to throw.
+    if ((await this.ask(() => write)) === false) throw new Error("the store's set gave false");
+  }
+
+  private ask(call: () => unknown): Promise<unknown> {
+    return this.patience.forStore(call());
+  }
+
   private async attempt<T>(
     verb: string,
     task: number,
     action: (key: string) => Promise<T>,
   ): Promise<T> {
-    const { id } = this.plan.nodes[task];
     try {
-      // As JSON, no key and id can be mistaken for another pair.
-      return await action(`taskloom:${JSON.stringify([this.key, id])}`);
+      return await action(storeKey(this.key, this.plan.nodes[task].id));
     } catch (cause) {
-      throw new Error(
-        `Cannot ${verb} the checkpoint of ${quote(id)} under ${quote(this.key)}: ${messageOf(cause)}`,
-        { cause },
-      );
+      throw this.error(verb, task, messageOf(cause), { cause });
     }
   }
 }

@@ -4,7 +4,7 @@ import { timeoutAt } from '../../combinators/timeout.js';
 import { future, operation, type Future } from '../../future/future.js';
 import type { Task } from '../../future/types.js';
 import type { TaskOptions } from '../types.js';
-import type { RunContext } from './task-runner.js';
+import type { RunContext } from './context.js';
 
 /** Wraps one call of a task in its `retry` and `timeout`. `onRetry` is heard beside the task's own. */
 export function withAttempts(

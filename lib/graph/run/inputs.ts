@@ -1,5 +1,6 @@
 import { isPromise, quote } from '../../support/check.js';
 import { noop } from '../../support/observe.js';
+import { GraphInputError } from '../errors.js';
 import type { Plan, Selection } from '../shape/plan.js';
 import { parse, type Schema } from '../shape/schema.js';
 
@@ -35,7 +36,12 @@ export function readInputs(
     if (knownSchema === schema && Object.is(knownValue, given.get(task))) continue;
 
     const fault = given.has(task) ? 'does not match its schema' : 'is missing from `given`';
-    const value = parse(schema as Schema, given.get(task), `The input ${quote(id)} ${fault}`);
+    const value = parse(
+      schema as Schema,
+      given.get(task),
+      `The input ${quote(id)} ${fault}`,
+      (message, options) => new GraphInputError(id, message, options),
+    );
     if (isPromise(value)) {
       value.catch(noop);
       later.set(task, value);

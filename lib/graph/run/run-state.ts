@@ -1,10 +1,11 @@
 import { observe, type ErrorSink } from '../../support/observe.js';
 import { now } from '../../support/time.js';
 import { criticalPath } from './critical-path.js';
+import { liveReport } from './report.js';
 import { rememberInputs } from './inputs.js';
 import type { Inputs } from '../shape/node.js';
 import type { Plan, Selection } from '../shape/plan.js';
-import type { GraphEvent, GraphEventDetail, Report, TaskReport, TaskStatus } from '../types.js';
+import type { GraphEvent, GraphEventDetail, TaskReport, TaskStatus } from '../types.js';
 
 /**
  * Objects keyed by ids are filled without a prototype and get one afterwards. That makes
@@ -25,6 +26,7 @@ export class RunState {
   readonly values: unknown[];
   readonly errors = new Map<number, unknown>();
   private readonly undoErrors = new Map<number, unknown>();
+  private readonly stale = new Set<number>();
   readonly report = liveReport(this);
   private readonly attempts: Int32Array;
   /** NaN until the task has started, or ended. */
@@ -71,8 +73,18 @@ export class RunState {
     this.end(task, 'given');
   }
 
-  undone(task: number): void {
-    if (!this.undoErrors.has(task)) this.statuses[task] = 'undone';
+  markStale(task: number): void {
+    this.stale.add(task);
+    this.refresh(task);
+  }
+
+  hasUndoError(task: number): boolean {
+    return this.undoErrors.has(task);
+  }
+
+  /** One of its values was undone. It is `wholly` undone if its result was, or it has none. */
+  undone(task: number, wholly: boolean): void {
+    if (wholly) this.statuses[task] = 'undone';
     this.refresh(task);
     this.emit(task, { type: 'undo', status: 'undone', error: undefined });
   }
@@ -170,28 +182,11 @@ export class RunState {
       value: this.values[task],
       error: this.errors.get(task),
       undoError: this.undoErrors.get(task),
+      ...(this.stale.has(task) && { stale: true }),
     };
   }
 }
 
 function known(time: number): number | undefined {
   return Number.isNaN(time) ? undefined : time;
-}
-
-/** Most runs never have their report read, so each part is worked out when asked for. */
-function liveReport(state: RunState): Report {
-  return {
-    get results() {
-      return state.results() as Report['results'];
-    },
-    get duration() {
-      return state.time();
-    },
-    get criticalPath() {
-      return state.criticalPath();
-    },
-    get tasks() {
-      return state.tasks();
-    },
-  };
 }

@@ -2,29 +2,45 @@ import {
   checkBoolean,
   checkCount,
   checkFunction,
+  checkTime,
   isObject,
   refuse,
   type Checks,
 } from '../../support/check.js';
 import { all } from '../../combinators/all.js';
 import { Future } from '../../future/future.js';
-import { callSite } from '../../support/call-site.js';
-import { createOperation } from '../../kernel/index.js';
 import { checkOptions } from '../../future/types.js';
-import { checkCheckpoint, Records } from '../checkpoint/records.js';
-import { readInputs } from './inputs.js';
-import { RunState } from './run-state.js';
+import { createOperation, failure } from '../../kernel/index.js';
+import { callSite } from '../../support/call-site.js';
+import { timedOut } from '../../support/errors.js';
+import { setTimer } from '../../support/time.js';
+import { Comparison } from '../checkpoint/comparison.js';
+import { Records } from '../checkpoint/records.js';
+import { restore } from '../checkpoint/restore.js';
+import { checkCheckpoint } from '../checkpoint/types.js';
 import { checkIds } from '../shape/node.js';
 import { select, type Plan } from '../shape/plan.js';
-import { readPools } from './ready.js';
-import { restore } from '../checkpoint/restore.js';
-import { Scheduler } from './scheduler.js';
 import type { Report, RunOptions } from '../types.js';
+import type { RunContext } from './context.js';
+import { readInputs } from './inputs.js';
+import { DEFAULT_PATIENCE, Patience } from './patience.js';
+import { readPools } from './ready.js';
+import { RunState } from './run-state.js';
+import { Scheduler } from './scheduler.js';
 import { UndoLog } from './undo.js';
 
 /** One run of a graph: a Future of the results `T`, with a live report on all of `R`. */
 export interface GraphRun<T, R = T> extends Future<T> {
   readonly report: Report<R>;
+  /**
+   * Starts no more tasks, lets the running ones finish and be saved, and undoes nothing. The run
+   * then rejects as cancelled, with `reason`. A `cancel` meanwhile stops the running tasks, still
+   * with no undo. It does nothing to a run that has ended, failed or been cancelled.
+   *
+   * @example
+   * process.once('SIGTERM', () => run.suspend());
+   */
+  suspend(reason?: unknown): void;
 }
 
 function checkRecord(name: string, value: unknown): void {
@@ -40,6 +56,7 @@ const RUN_CHECKS: Checks = {
   keepGoing: checkBoolean,
   onEvent: checkFunction,
   checkpoint: checkCheckpoint,
+  timeout: checkTime,
 };
 
 /** @internal */
@@ -49,20 +66,44 @@ export function createRun(
 ): GraphRun<unknown, Record<string, unknown>> {
   checkOptions(runOptions, RUN_CHECKS);
   const options = runOptions ?? {};
-  const { concurrency = Infinity, keepGoing = false, grace, onEvent } = options;
+  const {
+    concurrency = Infinity,
+    keepGoing = false,
+    grace,
+    onEvent,
+    checkpoint,
+    timeout,
+  } = options;
   const selection = select(plan, options.targets, options.given);
   const pools = readPools(plan, selection, options.pools);
   const asyncInputs = readInputs(plan, selection, options.given);
 
   const state = new RunState(plan, selection);
   const op = createOperation(begin, options);
-  const records = options.checkpoint && new Records(plan, options.checkpoint);
-  const undoLog = new UndoLog(op, plan, state, records);
-  const context = { op, plan, state, undoLog, records, grace, site: callSite() };
+  const patience = new Patience(grace ?? DEFAULT_PATIENCE);
+  const checkpointing = checkpoint && {
+    records: new Records(plan, checkpoint, patience),
+    comparison: new Comparison(plan, state.values, checkpoint),
+  };
+  const undoLog = new UndoLog(op, plan, state, checkpointing?.records, patience);
+  const site = callSite();
+  const context: RunContext = {
+    op,
+    plan,
+    state,
+    undoLog,
+    checkpointing,
+    grace,
+    site,
+    suspension: undefined,
+  };
+  let scheduler: Scheduler | undefined;
 
   function begin(): void {
-    state.open(onEvent, (error) => op.report(error));
     undoLog.open();
+    op.onHalt(() => patience.begin());
+    if (timeout !== undefined) op.onHalt(setTimer(() => expire(timeout), timeout));
+    state.open(onEvent, (error) => op.report(error));
     if (asyncInputs.size === 0) return schedule();
     op.follow(all([...asyncInputs.values()]), {
       value(values) {
@@ -74,19 +115,43 @@ export function createRun(
   }
 
   function schedule(): void {
-    const start = (): void => new Scheduler(context, { concurrency, pools, keepGoing }).start();
-    if (records) restore(context, records, start);
+    function start(): void {
+      if (op.halted) return;
+      scheduler = new Scheduler(context, { concurrency, pools, keepGoing });
+      scheduler.start();
+    }
+    if (checkpointing) restore(context, checkpointing, start);
     else start();
   }
 
+  function expire(ms: number): void {
+    // Not enumerable, like that of a GraphError.
+    const error = Object.defineProperty(timedOut(ms, site), 'report', { value: state.report });
+    op.finish(failure(error), error);
+  }
+
+  function suspend(reason?: unknown): void {
+    if (op.halted || context.suspension) return;
+    context.suspension = { reason };
+    undoLog.paused = true;
+    patience.begin();
+    // A scheduler cancels the run once its tasks have ended.
+    if (!scheduler) op.cancel(reason);
+  }
+
+  function close(): void {
+    patience.end();
+    state.close();
+  }
+
   op.onDoneWaiting(() => {
-    if (op.outcome?.ok) return state.close();
+    if (op.outcome?.ok) return close();
     // Results that are about to be undone must not count as the value of an outer task.
     op.dropLate();
     state.statuses.forEach((status, task) => {
       if (status === 'pending' || status === 'running') state.end(task, 'cancelled');
     });
-    undoLog.rollBack(() => state.close());
+    undoLog.rollBack(close);
   });
-  return Object.assign(new Future(op), { report: state.report });
+  return Object.assign(new Future(op), { report: state.report, suspend });
 }

@@ -1,7 +1,9 @@
 import { hasFailedCleanup, markUnclean, type Outcome } from '../../kernel/index.js';
 import { askedAt } from '../../support/call-site.js';
 import { GraphError } from '../errors.js';
-import { TaskRunner, type TaskListener, type RunContext } from './task-runner.js';
+import { Reuse } from '../checkpoint/reuse.js';
+import type { RunContext, TaskListener } from './context.js';
+import { TaskRunner } from './task-runner.js';
 import { rank } from '../shape/plan.js';
 import { ReadyTasks } from './ready.js';
 import type { TaskStatus } from '../types.js';
@@ -18,14 +20,21 @@ export class Scheduler implements TaskListener {
   private readonly unmet: Int32Array;
   private readonly ready: ReadyTasks;
   private readonly runner: TaskRunner;
+  private readonly reuse: Reuse | undefined;
+  /**
+   * Under `'refuse'`, the tasks without a record wait here until all records that can be compared
+   * have been, so that a refusal comes before anything is run or undone.
+   */
+  private heldBack: number[] | undefined;
   private running = 0;
+  private filling = false;
   private failure: GraphError | undefined;
 
   constructor(
     private readonly context: RunContext,
     private readonly limits: Limits,
   ) {
-    const { plan } = context;
+    const { plan, checkpointing } = context;
     this.unmet = new Int32Array(plan.size);
     this.ready = new ReadyTasks(
       plan,
@@ -33,6 +42,12 @@ export class Scheduler implements TaskListener {
       limits.pools,
     );
     this.runner = new TaskRunner(context, this);
+    this.reuse =
+      checkpointing && new Reuse(context, checkpointing, this, (task) => this.runner.run(task));
+    if (checkpointing?.comparison.ifChanged === 'refuse') {
+      this.heldBack = [];
+      context.undoLog.paused = true;
+    }
   }
 
   start(): void {
@@ -42,7 +57,7 @@ export class Scheduler implements TaskListener {
     op.onHalt(() => this.failure && op.reject(this.failure));
     for (let task = 0; task < plan.size; task++) {
       this.unmet[task] = offsets[task + 1] - offsets[task];
-      if (this.unmet[task] === 0 && this.isPending(task)) this.ready.add(task);
+      if (this.unmet[task] === 0) this.makeReady(task);
     }
     state.statuses.forEach((status, task) => status === 'given' && this.meet(task));
     this.fill();
@@ -74,7 +89,7 @@ export class Scheduler implements TaskListener {
     state.errors.set(task, error);
     state.end(task, 'rejected');
     this.block(task);
-    if (this.limits.keepGoing) this.vacate(task);
+    if (this.context.suspension || (this.limits.keepGoing && !this.heldBack)) this.vacate(task);
     else if (!op.halted) op.reject(this.failure);
   }
 
@@ -82,22 +97,49 @@ export class Scheduler implements TaskListener {
     return this.context.state.statuses[task] === 'pending';
   }
 
-  private vacate(task: number): void {
+  vacate(task: number): void {
     this.running--;
     this.ready.release(task);
     this.fill();
   }
 
+  /** A task that was given by a record is still ready to have that compared. */
+  private makeReady(task: number): void {
+    const hasRecord = this.context.checkpointing?.comparison.open.has(task);
+    if (hasRecord) this.ready.add(task);
+    else if (!this.isPending(task)) return;
+    else if (this.heldBack) this.heldBack.push(task);
+    else this.ready.add(task);
+  }
+
   private fill(): void {
-    const { op, state } = this.context;
-    while (!op.halted && this.running < this.limits.concurrency) {
+    // A task whose record stands ends at once, and calls this from inside the loop.
+    if (this.filling) return;
+    const { context, reuse } = this;
+    const { op } = context;
+    this.filling = true;
+    while (!op.halted && !context.suspension && this.running < this.limits.concurrency) {
       const task = this.ready.take();
       if (task === undefined) break;
       this.running++;
-      this.runner.run(task);
+      if (reuse) reuse.consider(task);
+      else this.runner.run(task);
     }
-    if (this.running > 0 || op.halted) return;
-    if (this.failure) op.reject(this.failure);
+    this.filling = false;
+    if (this.running === 0 && !op.halted) this.proceed();
+  }
+
+  /** Nothing is running, and nothing more can start. */
+  private proceed(): void {
+    const { op, state, undoLog, suspension } = this.context;
+    const { heldBack } = this;
+    if (suspension) op.cancel(suspension.reason);
+    else if (heldBack) {
+      this.heldBack = undefined;
+      undoLog.paused = false;
+      for (const task of heldBack) this.ready.add(task);
+      this.fill();
+    } else if (this.failure) op.reject(this.failure);
     else op.resolve(state.results());
   }
 
@@ -106,7 +148,7 @@ export class Scheduler implements TaskListener {
     const { edges, offsets } = this.context.plan.dependants;
     for (let edge = offsets[task]; edge < offsets[task + 1]; edge++) {
       const dependant = edges[edge];
-      if (--this.unmet[dependant] === 0 && this.isPending(dependant)) this.ready.add(dependant);
+      if (--this.unmet[dependant] === 0) this.makeReady(dependant);
     }
   }
 

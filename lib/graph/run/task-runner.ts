@@ -1,39 +1,12 @@
-import { quote } from '../../support/check.js';
-import {
-  failure,
-  originOf,
-  type Operation,
-  type Outcome,
-  type Receiver,
-} from '../../kernel/index.js';
-import type { CallSite } from '../../support/call-site.js';
 import type { Task } from '../../future/types.js';
-import { withAttempts } from './attempts.js';
-import type { Records, SavedRecord } from '../checkpoint/records.js';
-import type { RunState } from './run-state.js';
+import { failure, originOf, type Outcome, type Receiver } from '../../kernel/index.js';
+import { quote } from '../../support/check.js';
+import type { SavedRecord } from '../checkpoint/format.js';
 import type { Inputs } from '../shape/node.js';
-import type { Plan } from '../shape/plan.js';
 import { parse } from '../shape/schema.js';
 import type { TaskStatus } from '../types.js';
-import type { UndoLog } from './undo.js';
-
-/** What the parts of one run share. */
-export interface RunContext {
-  readonly op: Operation;
-  readonly plan: Plan;
-  readonly state: RunState;
-  readonly undoLog: UndoLog;
-  readonly records: Records | undefined;
-  readonly grace: number | undefined;
-  /** The call of `run`. */
-  readonly site: CallSite;
-}
-
-/** Hears how each task ended. */
-export interface TaskListener {
-  succeed(task: number, status: TaskStatus, value: unknown): void;
-  fail(task: number, outcome: Outcome): void;
-}
+import { withAttempts } from './attempts.js';
+import type { RunContext, TaskListener } from './context.js';
 
 /** Takes a task that has its slot through its options: when, attempts, output, fallback, checkpoint. */
 export class TaskRunner {
@@ -43,7 +16,8 @@ export class TaskRunner {
   ) {}
 
   run(task: number): void {
-    const { plan, state } = this.context;
+    const { plan, state, suspension } = this.context;
+    if (suspension) return this.listener.vacate(task);
     const { when } = plan.nodes[task].options;
     const inputs = state.inputsOf(task);
     if (when) this.ask(task, inputs, when);
@@ -59,8 +33,9 @@ export class TaskRunner {
     op.call((signal) => when(inputs, signal), {
       value: (wanted) => {
         if (op.halted) return;
-        if (wanted) this.attempt(task, inputs);
-        else this.finish(task, 'skipped', undefined, undefined);
+        if (!wanted) this.finish(task, 'skipped', undefined, undefined);
+        else if (this.context.suspension) this.listener.vacate(task);
+        else this.attempt(task, inputs);
       },
       failure: (outcome) => this.recover(task, outcome),
     });
@@ -94,44 +69,40 @@ export class TaskRunner {
   }
 
   private readonly afterAttempts: Receiver<number> = {
-    value: (value, task) => this.accept(task, value, false),
+    value: (value, task) => this.accept(task, value),
     failure: (outcome, task) => this.recover(task, outcome),
   };
 
   /** For a task with an `undo`, which must also hear the values that are not its result. */
   private undoableReceiver(task: number): Receiver<number> {
     const { op, undoLog } = this.context;
-    const seen = new WeakSet<object>();
-    const isNew = (outcome: Outcome): boolean =>
-      !seen.has(originOf(outcome)) && Boolean(seen.add(originOf(outcome)));
     return {
-      candidate: (outcome) => this.accept(task, outcome.result, isNew(outcome)),
+      candidate: (outcome) => this.accept(task, outcome.result, originOf(outcome)),
       failure: (outcome) => this.recover(task, outcome),
+      outlived: (attempt) => attempt.onStopped(undoLog.expect()),
       droppedValue: (outcome) => {
-        if (!isNew(outcome)) return;
-        op.waitFor(
-          this.check(task, outcome.result).then(
-            (value) => undoLog.add(task, value),
-            (error) => op.drop(failure(error)),
-          ),
+        const logging = this.check(task, outcome.result).then(
+          (value) => undoLog.add(task, value, originOf(outcome), false),
+          (error) => op.drop(failure(error)),
         );
+        op.waitFor(logging.finally(undoLog.expect()));
       },
     };
   }
 
-  /** `toUndo` is false without an `undo`, and if an earlier attempt has logged the value already. */
-  private accept(task: number, value: unknown, toUndo: boolean): void {
-    if (this.context.plan.nodes[task].options.output) return this.acceptLater(task, value, toUndo);
-    if (toUndo) this.context.undoLog.add(task, value);
+  /** A value comes with its `origin` if the task has an `undo`. */
+  private accept(task: number, value: unknown, origin?: object): void {
+    if (this.context.plan.nodes[task].options.output) return this.acceptLater(task, value, origin);
+    if (origin) this.context.undoLog.add(task, value, origin, true);
     this.finish(task, 'result', value, value);
   }
 
-  private acceptLater(task: number, raw: unknown, toUndo: boolean): void {
+  private acceptLater(task: number, raw: unknown, origin: object | undefined): void {
     const { op, undoLog } = this.context;
     op.waitFor(
       this.check(task, raw).then(
         (value) => {
-          if (toUndo) undoLog.add(task, value);
+          if (origin) undoLog.add(task, value, origin, true);
           this.finish(task, 'result', value, raw);
         },
         (error) => this.recover(task, failure(error)),
@@ -148,12 +119,11 @@ export class TaskRunner {
 
   /** `raw` is the value before the output schema, through which it will pass again when loaded. */
   private finish(task: number, kind: SavedRecord['kind'], value: unknown, raw: unknown): void {
-    const { op, undoLog, records } = this.context;
+    const { op, checkpointing } = this.context;
     const status = kind === 'skipped' ? kind : 'fulfilled';
-    const record: SavedRecord | undefined = records && { version: 1, kind, value: raw };
-    if (kind === 'result' && record) undoLog.addRecord(task, record);
-    if (!records || !record || op.doneWaiting) this.listener.succeed(task, status, value);
-    else this.save(task, records.save(task, record), status, value);
+    if (!checkpointing || op.doneWaiting) return this.listener.succeed(task, status, value);
+    const { records, comparison } = checkpointing;
+    this.save(task, records.save(task, comparison.recordOf(task, kind, value, raw)), status, value);
   }
 
   private save(task: number, saving: Promise<void>, status: TaskStatus, value: unknown): void {

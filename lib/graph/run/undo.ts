@@ -1,75 +1,145 @@
-import type { Operation } from '../../kernel/index.js';
-import type { Records, SavedRecord } from '../checkpoint/records.js';
-import type { RunState } from './run-state.js';
+import type { Cleanups, Operation } from '../../kernel/index.js';
+import { quote } from '../../support/check.js';
+import { noop } from '../../support/observe.js';
+import type { SavedRecord } from '../checkpoint/format.js';
+import type { Records } from '../checkpoint/records.js';
 import type { Plan } from '../shape/plan.js';
+import type { Patience } from './patience.js';
+import type { RunState } from './run-state.js';
+
+/** What one task has done. It has several values if attempts that timed out succeeded after all. */
+interface Done {
+  /** By `originOf`, oldest first. */
+  readonly values: Map<object, unknown>;
+  /** The origin of the one that is its result. */
+  result?: object;
+}
+
+/** The origin of a value from an earlier run. */
+const SAVED = {};
 
 /** What the tasks of a run have done that can be undone. */
 export class UndoLog {
-  /** A task has several values if attempts that timed out succeeded after all. */
-  private readonly values = new Map<number, unknown[]>();
-  private readonly saved = new Map<number, SavedRecord>();
-  private rolledBack = false;
+  /** While this is set, a run that stops undoes nothing. */
+  paused = false;
+  private readonly done = new Map<number, Done>();
+  /** The tasks that must not be undone, each with the one whose record could not be removed. */
+  private readonly leftDone = new Map<number, number>();
+  /** How much work may yet add a value. */
+  private stragglers = 0;
+  private onNoStragglers = noop;
+  private listed = false;
+  private cleanups: Cleanups | undefined;
 
   constructor(
     private readonly op: Operation,
     private readonly plan: Plan,
     private readonly state: RunState,
     private readonly records: Records | undefined,
+    private readonly patience: Patience,
   ) {}
 
   /** The run starts. Every undo will be called in this async context. */
   open(): void {
-    this.op.cleanups();
+    this.cleanups = this.op.cleanups();
   }
 
-  addRecord(task: number, record: SavedRecord): void {
-    if (this.plan.nodes[task].options.undo) this.saved.set(task, record);
+  addSaved(task: number, value: unknown): void {
+    if (this.plan.nodes[task].options.undo) this.add(task, value, SAVED, true);
   }
 
-  add(task: number, value: unknown): void {
-    const { undo } = this.plan.nodes[task].options;
-    if (!undo) return;
-    // The run has not waited for this value, so it is undone on its own.
-    if (this.rolledBack) this.op.cleanups().runNow(() => undo(value));
-    else this.values.set(task, [...(this.values.get(task) ?? []), value]);
-  }
-
-  /** Undoes one task at a time, dependants first, as the cleanups of the run. Then calls `done`. */
-  rollBack(done: () => void): void {
-    this.rolledBack = true;
-    if (this.values.size === 0) return done();
-    const cleanups = this.op.cleanups();
-    cleanups.defer(done);
-    for (const task of this.plan.order) {
-      if (this.values.has(task))
-        for (const step of this.stepsFor(task).reverse()) cleanups.defer(step);
+  add(task: number, value: unknown, origin: object, isResult: boolean): void {
+    const done: Done = this.done.get(task) ?? { values: new Map() };
+    const isNew = !done.values.has(origin);
+    this.done.set(task, done);
+    if (isResult) {
+      // A task that has run again has put this in the place of what it did before.
+      done.values.delete(SAVED);
+      done.result = origin;
     }
+    done.values.set(origin, value);
+    // The run has not waited for this value, so it is undone on its own, between the others.
+    if (isNew && this.listed)
+      this.cleanups?.defer(() => this.plan.nodes[task].options.undo?.(value));
+  }
+
+  /** Some work may yet add a value. Call the result once it cannot. */
+  expect(): () => void {
+    this.stragglers++;
+    return () => --this.stragglers === 0 && this.onNoStragglers();
+  }
+
+  /** Undoes one task at a time, dependants first, as the cleanups of the run. Then calls `end`. */
+  rollBack(end: () => void): void {
+    if (this.paused) return end();
+    if (this.done.size === 0 && this.stragglers === 0) {
+      this.listed = true;
+      return end();
+    }
+    const cleanups = this.op.cleanups();
+    cleanups.defer(end);
+    cleanups.defer(async () => {
+      if (this.stragglers > 0)
+        await this.patience.forWork(new Promise((resolve) => (this.onNoStragglers = resolve)));
+      this.listed = true;
+      for (const task of this.plan.order) {
+        const done = this.done.get(task);
+        if (done) for (const step of this.stepsFor(task, done).reverse()) cleanups.defer(step);
+      }
+    });
   }
 
   /**
    * The record goes first: a crash in between then repeats the task, rather than skip one that was
-   * undone. If the undo fails the task counts as done, and its record is put back.
+   * undone. If the result cannot be undone the task counts as done, and its record is put back.
    */
-  private stepsFor(task: number): (() => unknown)[] {
-    const { records } = this;
-    const record = this.saved.get(task);
-    const undos = (this.values.get(task) ?? [])
-      .map((value) => () => this.undo(task, value))
-      .reverse();
-    if (!records || !record) return undos;
-    const putBack = (): unknown =>
-      this.state.statuses[task] !== 'undone' && records.save(task, record);
-    return [() => records.remove(task), ...undos, putBack];
+  private stepsFor(task: number, { values, result }: Done): (() => unknown)[] {
+    const { state, records, leftDone } = this;
+    let removed: SavedRecord | undefined;
+    const undo = async ([origin, value]: [object, unknown]): Promise<void> => {
+      if (leftDone.has(task)) return;
+      await this.noteFailure(task, () => this.plan.nodes[task].options.undo?.(value));
+      state.undone(task, result ? origin === result : !state.hasUndoError(task));
+    };
+    return [
+      () => this.noteFailure(task, async () => (removed = await this.removeRecord(task))),
+      ...[...values].reverse().map((entry) => () => undo(entry)),
+      () => removed && state.statuses[task] !== 'undone' && records?.save(task, removed),
+    ];
   }
 
-  private async undo(task: number, value: unknown): Promise<void> {
-    const { undo } = this.plan.nodes[task].options;
+  private async removeRecord(task: number): Promise<SavedRecord | undefined> {
+    const { records, plan } = this;
+    const dependant = this.leftDone.get(task);
+    if (dependant !== undefined) {
+      const [id, other] = [task, dependant].map((each) => quote(plan.nodes[each].id));
+      throw new Error(`Task ${id} was left done, because the checkpoint of ${other} builds on it.`);
+    }
     try {
-      await undo?.(value);
+      return records?.mayHave(task) ? await records.remove(task) : undefined;
+    } catch (error) {
+      this.leaveDone(task);
+      throw new Error(`${(error as Error).message}. The task was left done.`, { cause: error });
+    }
+  }
+
+  /** A later run will trust the record, so all that the task builds on must stay too. */
+  private leaveDone(culprit: number): void {
+    const { edges, offsets } = this.plan.needs;
+    const stack = [culprit];
+    for (const task of stack) {
+      if (this.leftDone.has(task)) continue;
+      this.leftDone.set(task, culprit);
+      for (let edge = offsets[task]; edge < offsets[task + 1]; edge++) stack.push(edges[edge]);
+    }
+  }
+
+  private async noteFailure(task: number, step: () => unknown): Promise<void> {
+    try {
+      await step();
     } catch (error) {
       this.state.undoFailed(task, error);
       throw error;
     }
-    this.state.undone(task);
   }
 }

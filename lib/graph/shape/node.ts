@@ -41,6 +41,8 @@ const TASK_CHECKS: Checks = {
   output: checkSchema,
   pool: (name, value) => typeof value === 'string' || refuse(name, 'the name of a pool', value),
   undo: checkFunction,
+  version: (name, value) =>
+    ['string', 'function'].includes(typeof value) || refuse(name, 'a string or a function', value),
 };
 
 const NO_OPTIONS: TaskOptions = {};

@@ -12,6 +12,8 @@ export interface Plan {
   /** Each task comes after its needs. */
   readonly order: Int32Array;
   readonly inputs: readonly number[];
+  /** Some task has a `version`. */
+  readonly versioned: boolean;
 }
 
 export function makePlan(table: TaskTable, size: number): Plan {
@@ -20,8 +22,21 @@ export function makePlan(table: TaskTable, size: number): Plan {
     throw cyclic(cycle.map((task) => nodes[task].id));
   });
   const inputs: number[] = [];
-  for (let task = 0; task < size; task++) if (nodes[task].schema) inputs.push(task);
-  return { size, table, nodes, needs: table, dependants: reverse(table, size), order, inputs };
+  let versioned = false;
+  for (let task = 0; task < size; task++) {
+    if (nodes[task].schema) inputs.push(task);
+    if (nodes[task].options.version !== undefined) versioned = true;
+  }
+  return {
+    size,
+    table,
+    nodes,
+    needs: table,
+    dependants: reverse(table, size),
+    order,
+    inputs,
+    versioned,
+  };
 }
 
 /** The part of a graph that one run covers. */

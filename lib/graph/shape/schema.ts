@@ -41,7 +41,12 @@ const SHOWN = 10;
  * @internal The value as the schema gives it, or a promise of that if the schema is async. A
  * mismatch is a `TypeError` that begins with `heading`, and has the schema's issues as its cause.
  */
-export function parse(schema: Schema, value: unknown, heading: string): unknown {
+export function parse(
+  schema: Schema,
+  value: unknown,
+  heading: string,
+  mismatch = (message: string, options: ErrorOptions): Error => new TypeError(message, options),
+): unknown {
   const read = (verdict: Verdict<unknown>): unknown => {
     if (!verdict.issues) return verdict.value;
     const { issues } = verdict;
@@ -49,7 +54,7 @@ export function parse(schema: Schema, value: unknown, heading: string): unknown 
       .slice(0, SHOWN)
       .map(({ path, message }) => (path?.length ? `${formatPath(path)}: ${message}` : message));
     if (issues.length > SHOWN) lines.push(`and ${issues.length - SHOWN} more`);
-    throw new TypeError(`${heading}: ${lines.join('; ')}`, {
+    throw mismatch(`${heading}: ${lines.join('; ')}`, {
       cause: issues,
     });
   };

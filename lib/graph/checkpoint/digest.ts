@@ -1,0 +1,77 @@
+// Digests are stored, so the text below is part of the record format: see docs/checkpoints.md.
+import { classOf } from '../../support/plain.js';
+import { sha256 } from '../../support/sha256.js';
+import { formatPath } from '../shape/schema.js';
+
+/** A value cannot be compared with that of another process. */
+export class NoDigest extends Error {
+  readonly path: PropertyKey[] = [];
+
+  /** As in `an instance of Pool at db.client`. */
+  describe(id: string): string {
+    return `${this.message} at ${formatPath([id, ...this.path])}`;
+  }
+}
+
+const VIEWS = /^((Big)?(Int|Uint|Float)\d+(Clamped)?Array|DataView|Buffer)$/;
+
+/** Equal for values of the same type and content, whatever the order of an object's keys. */
+export function digestOf(value: unknown): string | NoDigest {
+  try {
+    return sha256(encode(value, new Map()));
+  } catch (error) {
+    // Such as a getter that throws, or nesting beyond the stack.
+    return error instanceof NoDigest
+      ? error
+      : new NoDigest(`something unreadable (${String(error)})`);
+  }
+}
+
+/** `seen` has the text of each object, or nothing while that is being worked out. */
+function encode(value: unknown, seen: Map<object, string | undefined>): string {
+  if (typeof value === 'string') return JSON.stringify(value);
+  if (typeof value === 'bigint') return `${value}n`;
+  if (typeof value === 'function' || typeof value === 'symbol')
+    throw new NoDigest(`a ${typeof value}`);
+  if (typeof value !== 'object' || value === null) return String(value);
+
+  let text = seen.get(value);
+  if (text !== undefined) return text;
+  if (seen.has(value)) throw new NoDigest('a cycle');
+  seen.set(value, undefined);
+  text = encodeObject(value, (inner, key) => {
+    try {
+      return encode(inner, seen);
+    } catch (error) {
+      if (error instanceof NoDigest) error.path.unshift(key);
+      throw error;
+    }
+  });
+  // An object that occurs many times must not multiply the text.
+  if (text.length > 256) text = `#${sha256(text)}`;
+  seen.set(value, text);
+  return text;
+}
+
+function encodeObject(value: object, inner: (value: unknown, key: PropertyKey) => string): string {
+  const kind = classOf(value);
+  if (kind === 'Object') {
+    const fields = value as Record<PropertyKey, unknown>;
+    const isField = (key: symbol): boolean =>
+      Object.prototype.propertyIsEnumerable.call(value, key);
+    if (Object.getOwnPropertySymbols(value).some(isField))
+      throw new NoDigest('an object with a symbol as a key');
+    return `{${Object.keys(value)
+      .sort()
+      .map((key) => `${JSON.stringify(key)}:${inner(fields[key], key)}`)}}`;
+  }
+  if (kind === 'Array' || kind === 'Set' || kind === 'Map')
+    return `${kind}[${Array.from(value as Iterable<unknown>, inner)}]`;
+  if (kind === 'Date') return `Date(${Number(value)})`;
+  if (kind === 'RegExp' || kind === 'URL' || kind === 'URLSearchParams')
+    return `${kind}(${JSON.stringify(String(value))})`;
+  if (kind === 'ArrayBuffer') return `${kind}(${sha256(new Uint8Array(value as ArrayBuffer))})`;
+  if (VIEWS.test(kind) && ArrayBuffer.isView(value))
+    return `${kind}(${sha256(new Uint8Array(value.buffer, value.byteOffset, value.byteLength))})`;
+  throw new NoDigest(kind.includes(' ') ? `an ${kind}` : `an instance of ${kind}`);
+}

@@ -1,0 +1,35 @@
+import type { Operation, Outcome } from '../../kernel/index.js';
+import type { CallSite } from '../../support/call-site.js';
+import type { Comparison } from '../checkpoint/comparison.js';
+import type { Records } from '../checkpoint/records.js';
+import type { Plan } from '../shape/plan.js';
+import type { TaskStatus } from '../types.js';
+import type { RunState } from './run-state.js';
+import type { UndoLog } from './undo.js';
+
+export interface Checkpointing {
+  readonly records: Records;
+  readonly comparison: Comparison;
+}
+
+/** What the parts of one run share. */
+export interface RunContext {
+  readonly op: Operation;
+  readonly plan: Plan;
+  readonly state: RunState;
+  readonly undoLog: UndoLog;
+  readonly checkpointing: Checkpointing | undefined;
+  readonly grace: number | undefined;
+  /** The call of `run`. */
+  readonly site: CallSite;
+  /** Set by `suspend`. */
+  suspension: { readonly reason: unknown } | undefined;
+}
+
+/** Hears how each task that was given a slot has ended. */
+export interface TaskListener {
+  succeed(task: number, status: TaskStatus, value: unknown): void;
+  fail(task: number, outcome: Outcome): void;
+  /** It gives its slot back, and nothing else changes. */
+  vacate(task: number): void;
+}

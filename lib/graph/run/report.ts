@@ -1,0 +1,73 @@
+import { plainError, throughJson } from '../../support/plain.js';
+import type { PlainReport, Report, TaskReport } from '../types.js';
+import type { RunState } from './run-state.js';
+
+const INSPECT = Symbol.for('nodejs.util.inspect.custom');
+
+/** Most runs never have their report read, so each part is worked out when asked for. */
+export function liveReport(state: RunState): Report {
+  const report = {
+    get results() {
+      return state.results() as Report['results'];
+    },
+    get duration() {
+      return state.time();
+    },
+    get criticalPath() {
+      return state.criticalPath();
+    },
+    get tasks() {
+      return state.tasks();
+    },
+  };
+  return Object.defineProperties(report, METHODS) as typeof report & Pick<Report, 'toJSON'>;
+}
+
+const METHODS: PropertyDescriptorMap = {
+  toJSON: { value: toJSON },
+  [INSPECT]: {
+    value(
+      this: Report,
+      _: number,
+      options: object,
+      inspect?: (value: unknown, options: object) => string,
+    ) {
+      // At the console's usual depth, the errors would be cut off.
+      return inspect?.(this.toJSON(), { ...options, depth: 6 }) ?? this.toJSON();
+    },
+  },
+};
+
+function toJSON(this: Report): PlainReport {
+  const entries = Object.entries(this.results).map(([id, value]) => [id, throughJson(value)]);
+  return {
+    duration: this.duration,
+    criticalPath: this.criticalPath,
+    tasks: Object.fromEntries([...this.tasks].map(([id, task]) => [id, plainTask(task)])),
+    results: Object.fromEntries(
+      entries.filter(([, value]) => value !== undefined),
+    ) as PlainReport['results'],
+  };
+}
+
+function plainTask({
+  status,
+  needs,
+  attempts,
+  start,
+  end,
+  stale,
+  error,
+  undoError,
+}: TaskReport): PlainReport['tasks'][string] {
+  return {
+    status,
+    needs: [...needs],
+    attempts,
+    ...(start !== undefined && { start }),
+    ...(end !== undefined && { end }),
+    ...(stale && { stale }),
+    ...((error !== undefined || status === 'rejected') && { error: plainError(error) }),
+    ...(undoError !== undefined && { undoError: plainError(undoError) }),
+  };
+}
