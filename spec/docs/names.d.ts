@@ -47,3 +47,4 @@ declare const adapter: Map<string, string>;
 declare const connection: { host: string; port: number };
 declare const countWords: Call<string, number>;
 declare const workerFile: string;
+declare const hashOfSources: () => Promise<string>;

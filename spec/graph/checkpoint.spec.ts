@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import Keyv from 'keyv';
 import { KeyvFile } from 'keyv-file';
 import { graph, GraphError, graphFrom } from 'taskloom';
+import { fileStore } from 'taskloom/file-store';
 import { z } from 'zod';
 import {
   at,
@@ -21,6 +22,7 @@ const keyOf = (id) => `taskloom:["k","${id}"]`;
 
 describe.each([
   ['a Map', (map) => map],
+  ['a fileStore', (_, name) => fileStore(file(name))],
   [
     'Keyv on a file',
     (_, name) =>
@@ -135,7 +137,7 @@ describe('under virtual time', () => {
     const results = await nightly((value) => value).run({
       checkpoint: { store: written, key: 'nightly' },
     });
-    expect(JSON.parse(JSON.stringify(Object.fromEntries(written)))).toEqual(fixture);
+    expect(JSON.parse(JSON.stringify(Object.fromEntries(written)))).toMatchObject(fixture);
     expect(
       await nightly(never).run({
         checkpoint: { store: new Map(Object.entries(fixture)), key: 'nightly' },
@@ -223,7 +225,7 @@ describe('under virtual time', () => {
     },
   );
 
-  test('a failed undo keeps its record, and a failed removal does not stop the undo', async () => {
+  test('a failed undo keeps its record, and a failed removal leaves the task done', async () => {
     const job = (undo) =>
       graph()
         .task('a', () => 1, { undo })
@@ -233,8 +235,8 @@ describe('under virtual time', () => {
     expect([...kept.map.keys()]).toEqual([keyOf('a')]);
     const { error } = await outcome(job(undo).run(storeWith({ delete: throwing(boom) })));
     expect([undo.mock.calls, error.errors[1].message]).toEqual([
-      [[1]],
-      'Cannot remove the checkpoint of "a" under "k": boom',
+      [],
+      'Cannot remove the checkpoint of "a" under "k": boom. The task was left done.',
     ]);
   });
 

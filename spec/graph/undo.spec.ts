@@ -73,7 +73,7 @@ test.each([
   ['in a Future', () => future(late), {}, {}, 20],
   ['in a retry', late, { retry: 3 }, {}, 20],
   ['within its timeout', late, { timeout: 100 }, {}, 20],
-  ['after its timeout', late, { timeout: 10 }, {}, 10],
+  ['after its timeout', late, { timeout: 10 }, {}, 20],
   ['after the grace', late, {}, { grace: 0 }, 5],
 ])(
   'a task that succeeds %s, while the run is being cancelled, is undone too',

@@ -39,13 +39,13 @@ test.each([[{}], [{ isTTY: true, TERM: 'dumb' }]])(
     await advance(0);
     expect(stream.text.split('\n')).toEqual([
       'started     a',
-      'fulfilled   a  100 ms',
+      'fulfilled   a  100 ms  (1 of 4)',
       'started     b',
       'started     d',
       'retrying    b  in 20 ms, after attempt 1: boom',
-      'rejected    b  120 ms, boom',
-      'blocked     c',
-      'cancelled   d  300 ms',
+      'rejected    b  120 ms, boom  (2 of 4)',
+      'blocked     c  (3 of 4)',
+      'cancelled   d  300 ms  (4 of 4)',
       '',
     ]);
   },
@@ -110,4 +110,28 @@ test('with more running tasks than rows, it stays on the screen', async () => {
   const { lines } = await screenOf(stream);
   run.cancel();
   expect([lines.length, lines.at(-1)]).toEqual([5, '0/197 ended, 197 running, 1 s']);
+});
+
+test('off a terminal, all resumed tasks get one line, in each run', async () => {
+  const stream = fakeStream();
+  const [onEvent, checkpoint] = [progress({ stream }), { store: new Map(), key: '' }];
+  const chain = (version) =>
+    graphFrom(
+      ['a', 'b', 'c'].map((id, at, ids) => ({
+        id,
+        needs: ids.slice(0, at),
+        run: () => 1,
+        version: id === 'b' ? version : '',
+      })),
+    );
+  await chain('1').run({ checkpoint });
+  await chain('2').run({ checkpoint, onEvent });
+  await chain('2').run({ checkpoint, onEvent });
+  expect(stream.text.split('\n')).toEqual([
+    'started     b',
+    'fulfilled   b  0 ms  (2 of 3)',
+    'given       2 of 3 tasks, which did not have to run',
+    'given       3 of 3 tasks, which did not have to run',
+    '',
+  ]);
 });

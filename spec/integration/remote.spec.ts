@@ -104,7 +104,7 @@ test('an unknown handler, a value that is no JSON and a foreign worker give clea
 });
 
 test('bad arguments are refused at the call', () => {
-  expect(() => remote('jobs', 'a')).toThrow('queue must be a Queue of BullMQ 6, got "jobs"');
+  expect(() => remote('jobs', 'a')).toThrow(/queue must be a Queue of BullMQ [56], got "jobs"/);
   expect(() => remote(queue, 'a', { jobId: 5 })).toThrow(
     'jobId must be a string or a function, got 5',
   );

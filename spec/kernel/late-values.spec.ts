@@ -47,7 +47,10 @@ async function released(acquire, options) {
 async function kept(task, options) {
   const [undone, store] = [[], new Map()];
   const saved = [];
-  store.set = (_, { value }) => saved.push(value);
+  store.set = (key, record) => (
+    saved.push(record.value),
+    Map.prototype.set.call(store, key, record)
+  );
   const run = graph()
     .task('task', task, { undo: (value) => undone.push(value), ...options })
     .task('bad', failAfter(5, boom))

@@ -215,6 +215,7 @@ export const others = [
   'Future',
   'GraphDefinitionError',
   'GraphError',
+  'GraphInputError',
   'QueueFullError',
   'RetryError',
   'TimeoutError',

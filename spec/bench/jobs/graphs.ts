@@ -78,7 +78,38 @@ const morePeers = {
   }),
 };
 
+/** The graph and its records are made once. Every round resumes it, and no task runs. */
+function resumer(ifChanged: 'rerun' | 'keep', version?: string | (() => string)) {
+  return async (size: number): Promise<Round> => {
+    const { graphFrom } = await import('taskloom');
+    let calls = 0;
+    const job = graphFrom(
+      Array.from({ length: size }, (_, task) => ({
+        id: `t${task}`,
+        needs: layers(task, size).map((need) => `t${need}`),
+        run: async () => ++calls,
+        version,
+      })),
+    );
+    const checkpoint = { store: new Map(), key: 'bench', ifChanged };
+    await job.run({ checkpoint });
+    return async () => {
+      await job.run({ checkpoint });
+      check(calls, size);
+    };
+  };
+}
+
 export const graphJobs = {
+  'graph-resume': {
+    title: "Resume the layers from a Map under `'rerun'`, with nothing to do",
+    size: 10_000,
+    contenders: {
+      taskloom: resumer('rerun'),
+      'taskloom, a `version` function each': resumer('rerun', () => '1'),
+      "taskloom, `'keep'`": resumer('keep'),
+    },
+  },
   'graph-layers': graphJob(
     'Build and run a graph: layers of 100 tasks, three needs each',
     10_000,
