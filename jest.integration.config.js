@@ -7,6 +7,8 @@ export default {
   globalSetup,
   testTimeout: 60_000,
   maxWorkers: 1,
+  // ioredis waits two seconds for a connection that was cut.
+  openHandlesTimeout: 5000,
   projects: [
     { ...project, displayName: 'all', testMatch, moduleNameMapper },
     {

@@ -5,6 +5,7 @@ import { quote } from '../support/check.js';
 import { noop } from '../support/observe.js';
 import { messageOf } from '../support/plain.js';
 import { onAbort } from '../support/on-abort.js';
+import { now } from '../support/time.js';
 import { onClose, persist, setAttentiveTimer } from './connection.js';
 import { CANCELLED, failureIn } from './protocol.js';
 import { lookUp } from './versions.js';
@@ -22,6 +23,9 @@ export interface CallSettings {
 /** How much of the event stream large results may fill, and from which size a result counts. */
 const STREAM_BYTES = 8_000_000;
 const LARGE = 2000;
+
+/** How long a job that nobody wants is still withdrawn, if Redis comes back. */
+const WITHDRAW_FOR = 3_600_000;
 
 /** What BullMQ's `isFinished` answers with. */
 const [MISSING, UNFINISHED, COMPLETED] = [-1, 0, 1];
@@ -68,7 +72,7 @@ export class RemoteCall implements Watch {
     // A call that is still stopping must not remove the job of the one that follows it.
     for (let earlier; (earlier = Watcher.find(settings.queue, id));)
       await abortable(signal, earlier.over);
-    signal.throwIfAborted();
+    if (!settings.stable) signal.throwIfAborted();
     const watcher = (this.watcher = Watcher.of(settings.queue));
     watcher.add(id, this);
     const unlisten = onAbort(signal, () => this.hint());
@@ -76,7 +80,8 @@ export class RemoteCall implements Watch {
     try {
       await this.within(watcher.ready);
       for (;;) {
-        signal.throwIfAborted();
+        // A stable job may be there from an earlier process, and then has to be stopped too.
+        if (!settings.stable) signal.throwIfAborted();
         const result = await this.addAndWait(data);
         if (result !== AGAIN) return result;
       }
@@ -90,7 +95,8 @@ export class RemoteCall implements Watch {
 
   private async addAndWait(data: unknown): Promise<unknown> {
     const { queue, name, jobOptions, stable } = this.settings;
-    const add = (): Promise<unknown> => queue.add(name, data, { ...jobOptions, jobId: this.id });
+    const add = async (): Promise<unknown> =>
+      this.signal.aborted || queue.add(name, data, { ...jobOptions, jobId: this.id });
     // A bad argument must fail here, where it is certain that no job is added.
     JSON.stringify(data);
     const adding = persist(queue, add, () => !this.lost);
@@ -103,11 +109,12 @@ export class RemoteCall implements Watch {
     } catch (error) {
       // Nobody wants the job any more. A stable one is left for the next call to find.
       if (!this.pending || (stable && !this.signal.aborted)) throw error;
+      const until = now() + WITHDRAW_FOR;
       const withdraw = (): Promise<unknown> =>
         persist(
           queue,
           () => this.withdraw(),
-          () => true,
+          () => now() < until,
         );
       this.withdrawal = adding.then(withdraw, withdraw).catch(noop);
       if (!this.signal.aborted || this.flagged) throw error;

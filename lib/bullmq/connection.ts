@@ -58,7 +58,8 @@ export function onClose(queue: Queue, prepare: BeforeClose): () => void {
   if (!beforeClose.has(queue)) {
     beforeClose.set(queue, hooks);
     const close = queue.close.bind(queue);
-    queue.close = async () => {
+    let closing: Promise<void> | undefined;
+    const prepareAndClose = async (): Promise<void> => {
       while (hooks.size > 0) {
         const due = [...hooks];
         hooks.clear();
@@ -66,6 +67,7 @@ export function onClose(queue: Queue, prepare: BeforeClose): () => void {
       }
       return close();
     };
+    queue.close = () => (closing ??= prepareAndClose());
   }
   hooks.add(prepare);
   return () => void hooks.delete(prepare);

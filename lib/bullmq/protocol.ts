@@ -2,7 +2,14 @@
 // releases must still read this. See docs/bullmq.md.
 import { z } from 'zod';
 import { isObject } from '../support/check.js';
-import { classOf, isError, MAX_CAUSES, messageOf, throughJson } from '../support/plain.js';
+import {
+  classOf,
+  isError,
+  MAX_CAUSES,
+  messageOf,
+  readableFields,
+  throughJson,
+} from '../support/plain.js';
 
 /** A job's data. The argument is wrapped because JSON has no `undefined`. */
 export const Request = z.object({ taskloom: z.literal(1), arg: z.unknown().optional() });
@@ -45,7 +52,7 @@ function travels(value: unknown): boolean {
 
 export function describeFailure(error: unknown, depth = 0): Failure {
   const { name, stack, cause } = Object(error) as Partial<Error>;
-  const fields = Object.entries(isObject(error) ? { ...error, cause } : {}).filter(
+  const fields = [...readableFields(error), ['cause', cause] as const].filter(
     ([key, value]) => !['name', 'message', 'stack'].includes(key) && travels(value),
   );
   return {

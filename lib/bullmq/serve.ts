@@ -120,7 +120,7 @@ export function serve<Args extends Record<string, unknown>>(
 
   const worker: Worker = new Worker(
     queueName,
-    async (job, _token, signal) => {
+    async (job, lock, signal) => {
       const token = forced.child({ signal });
       try {
         const reply = { taskloom: 1, value: await perform(job, token.signal) };
@@ -129,6 +129,13 @@ export function serve<Args extends Record<string, unknown>>(
         return reply;
       } catch (error) {
         if (abandoned) return new Promise<never>(noop);
+        if (forced.cancelled) {
+          await job.moveToWait(lock);
+          // BullMQ knows by this name that the job has neither failed nor succeeded.
+          throw Object.assign(new Error('The job waits for another worker'), {
+            name: 'WaitingError',
+          });
+        }
         await job.log(failureLine(error)).catch(noop);
         // A plain Error, since BullMQ takes some names and messages for commands.
         const { name, message, stack } = describeFailure(error);
@@ -143,7 +150,7 @@ export function serve<Args extends Record<string, unknown>>(
   const close = worker.close.bind(worker);
   worker.close = (force) => {
     if (force) {
-      // A close that is under way already waits for its jobs, so those must end.
+      // A close that is under way already waits for its jobs, so those are handed back instead.
       abandoned ||= !worker.closing;
       forced.cancel(abortError('Cancelled: the worker was closed'));
     }

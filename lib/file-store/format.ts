@@ -1,7 +1,7 @@
 // The content of one file, which docs/checkpoints.md describes. Every later release must read it.
 import { DevalueError, stringify, unflatten } from 'devalue';
 import { isObject, quote } from '../support/check.js';
-import { classOf } from '../support/plain.js';
+import { classOf, namedFields } from '../support/plain.js';
 import { sha256 } from '../support/sha256.js';
 
 /** As JSON, a key with a lone surrogate stays distinct in UTF-8. */
@@ -18,9 +18,9 @@ function reduce(value: unknown): unknown {
   const kind = classOf(value);
   if (!KEPT.test(kind))
     throw new TypeError(kind.includes(' ') ? `an ${kind}` : `an instance of ${kind}`);
-  const fields = kind === 'Object' || ArrayBuffer.isView(value) ? [] : Object.keys(value);
-  const extra = fields.at(-1);
-  if (extra !== undefined && !(kind === 'Array' && /^\d+$/.test(extra)))
+  const extra =
+    kind === 'Object' || ArrayBuffer.isView(value) ? undefined : namedFields(value).at(-1);
+  if (extra !== undefined)
     throw new TypeError(`the field ${quote(extra)} of an instance of ${kind}`);
   return undefined;
 }

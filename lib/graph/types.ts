@@ -99,7 +99,7 @@ export interface TaskReport {
   readonly error: unknown;
   /** What its `undo` threw, or why that was not called. The task then keeps its status. */
   readonly undoError: unknown;
-  /** Its value is from a record of other inputs, which `ifChanged: 'keep'` has let stand. */
+  /** Its record is of other inputs, and `ifChanged` has kept or refused it. */
   readonly stale?: true;
 }
 

@@ -16,6 +16,25 @@ export function classOf(value: object): string {
   return (!impostor && name) || 'instance of a class';
 }
 
+/** The keys of a collection that are no indexes, such as the `count` of a driver's rows. */
+export function namedFields(collection: object): string[] {
+  const keys = Object.keys(collection);
+  if (!Array.isArray(collection)) return keys;
+  // Indexes come first.
+  return keys.slice(keys.findLastIndex((key) => /^(0|[1-9]\d*)$/.test(key)) + 1);
+}
+
+/** The own fields of what was thrown, without those whose getter throws. */
+export function readableFields(error: unknown): [string, unknown][] {
+  return Object.keys(isObject(error) ? error : {}).flatMap((key): [string, unknown][] => {
+    try {
+      return [[key, Reflect.get(error as object, key)]];
+    } catch {
+      return [];
+    }
+  });
+}
+
 /** What is left of `value` after JSON, or `undefined` if JSON cannot hold it. */
 export function throughJson(value: unknown): unknown {
   try {
@@ -49,7 +68,7 @@ export function isError(value: unknown): value is Error {
 
 export function plainError(error: unknown, depth = 0): PlainError {
   const { name, cause, errors } = Object(error) as AggregateError;
-  const fields = Object.entries(isObject(error) ? error : {}).filter(
+  const fields = readableFields(error).filter(
     ([key, value]) => key !== 'stack' && /^(string|number|boolean)$/.test(typeof value),
   );
   const plain: PlainError = {

@@ -43,7 +43,7 @@ test.each([
     expect.stringContaining(
       'Cannot use the checkpoint of "total" under "k": its inputs or version have changed',
     ),
-    'items given, total rejected, bill blocked',
+    'items given, total stale, bill blocked',
   ],
 ])('under %s, a run with %j', async (ifChanged, items, ...expected) => {
   expect(await again(fresh(ifChanged), items)).toEqual(expected);
@@ -69,7 +69,7 @@ test('a refusal comes before anything is run, undone or overwritten', async () =
 test.each([
   ['keep', 'vm fulfilled, ip stale'],
   ['rerun', 'vm fulfilled, ip fulfilled'],
-  ['refuse', 'vm undone, ip rejected'],
+  ['refuse', 'vm undone, ip stale'],
 ])(
   'under %s, the record of a task whose need was undone and made anew',
   async (ifChanged, expected) => {
@@ -178,6 +178,10 @@ test('values of different types or content differ', async () => {
     'null',
     NaN,
     Infinity,
+    0,
+    -0,
+    Object.assign([1], { total: 1 }),
+    Object.assign([1], { total: 2 }),
     true,
     new Date(1),
     new Date(2),
@@ -347,3 +351,28 @@ test("the hash for runtimes without Node's is SHA-256", () => {
     { seed: 7, numRuns: 1000 },
   );
 });
+
+test('a new version may have a new output schema, and the same version may not', async () => {
+  const checkpoint = fresh();
+  const run = (version, value, output) =>
+    graph()
+      .task('a', () => value, { version, output })
+      .run({ checkpoint });
+  await run('1', 1, z.number());
+  await expect(run('1', 'one', z.string())).rejects.toThrow('does not match the output schema');
+  expect(await run('2', 'one', z.string())).toEqual({ a: 'one' });
+});
+
+test.each([undefined, ['check']])(
+  'under rerun, what needs an undone task runs again, although that gives the same value (targets: %j)',
+  async (targets) => {
+    const [checkpoint, deploy] = [fresh('rerun'), jest.fn()];
+    const job = graph()
+      .task('vm', () => 'web-1', { undo() {} })
+      .task('deploy', ['vm'], deploy);
+    await job.run({ checkpoint });
+    await outcome(job.task('check', ['vm'], throwing(boom)).run({ checkpoint, targets }));
+    await job.run({ checkpoint });
+    expect(deploy).toHaveBeenCalledTimes(2);
+  },
+);

@@ -83,6 +83,30 @@ describe('suspend', () => {
     expect([await outcome(run), never.mock.calls]).toEqual([{ error: 'term', at: 10 }, []]);
   });
 
+  test('saves whatever the grace', async () => {
+    const store = Object.assign(new Map(), { set: () => wait(5) });
+    const run = graph()
+      .task('a', after(10))
+      .run({ checkpoint: { store, key: '' }, grace: 0 });
+    at(5, () => run.suspend());
+    expect([(await outcome(run)).at, run.report.tasks.get('a').status]).toEqual([15, 'fulfilled']);
+  });
+
+  test('and a cancel at any microtask undo nothing', async () => {
+    const undo = jest.fn();
+    for (let offset = 0; offset < 60; offset++) {
+      const run = graph()
+        .task('a', () => 1, { undo })
+        .run({ checkpoint: { store: new Map(), key: '' } })
+        .start();
+      for (let tick = 0; tick < offset; tick++) await undefined;
+      run.suspend();
+      run.cancel();
+      await outcome(run);
+    }
+    expect(undo).not.toHaveBeenCalled();
+  });
+
   test('does not wait for ever for a store', async () => {
     const store = Object.assign(new Map(), { set: () => new Promise(() => {}) });
     const run = graph()

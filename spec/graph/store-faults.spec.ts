@@ -299,3 +299,20 @@ test('clearCheckpoint rejects if a record stays', async () => {
   await job.run({ checkpoint });
   await expect(job.clearCheckpoint(checkpoint)).rejects.toThrow('the store still has it');
 });
+
+test.each([{ targets: ['smoke'] }, { given: { seed: 1 } }])(
+  'with %j, what a saved task outside the run builds on is left done',
+  async (options) => {
+    const [checkpoint, undo] = [{ store: new Map(), key: 'k' }, jest.fn()];
+    const job = graph()
+      .task('db', () => 'db', { undo })
+      .task('seed', ['db'], () => 1, { undo })
+      .task('smoke', ['db'], throwing(boom));
+    await job.run({ checkpoint, targets: ['seed'] });
+    const { error } = await outcome(job.run({ checkpoint, ...options }));
+    expect([error.errors[1].message, undo.mock.calls]).toEqual([
+      'Task "db" was left done, because the checkpoint of "seed" builds on it.',
+      [],
+    ]);
+  },
+);

@@ -52,6 +52,7 @@ test("a handler's error keeps its plain fields and its causes", async () => {
   const others = { socket: admin, big: 1n, huge: 'x'.repeat(100_000) };
   const circle = new Error('circle');
   circle.cause = circle;
+  Object.defineProperty(circle, 'body', { enumerable: true, get: throwing(new Error('read')) });
   work({
     pay: throwing(Object.assign(new Error('declined', { cause }), fields, others)),
     circle: throwing(circle),
@@ -68,17 +69,21 @@ test("a handler's error keeps its plain fields and its causes", async () => {
   await expect(remote(queue, 'circle')()).rejects.toThrow('circle');
 });
 
-test('a forced close aborts the running handlers, and another worker runs their jobs', async () => {
-  const quick = { lockDuration: 300, stalledInterval: 200 };
-  const first = jest.fn((_, signal) => hang(signal));
-  const worker = work({ job: first }, quick);
-  const call = remote(newQueue(), 'job')();
-  await until(() => first.mock.calls.length);
-  await worker.close(true);
-  expect(first.mock.calls[0][1].aborted).toBe(true);
-  work({ job: () => 'second' }, quick);
-  expect(await call).toBe('second');
-});
+test.each([false, true])(
+  'a forced close aborts the running handlers, and another worker runs their jobs (closing already: %s)',
+  async (closing) => {
+    const quick = { lockDuration: 300, stalledInterval: 200 };
+    const first = jest.fn((_, signal) => hang(signal));
+    const worker = work({ job: first }, quick);
+    const call = remote(newQueue(), 'job')();
+    await until(() => first.mock.calls.length);
+    if (closing) worker.close();
+    await worker.close(true);
+    expect(first.mock.calls[0][1].aborted).toBe(true);
+    work({ job: () => 'second' }, quick);
+    expect(await call).toBe('second');
+  },
+);
 
 test('a blocked event loop is not mistaken for a silent Redis', async () => {
   work({ echo: (value) => value });
@@ -90,6 +95,14 @@ test('a blocked event loop is not mistaken for a silent Redis', async () => {
   expect(await call).toBe(1);
 });
 
+test('a call with a jobId that is cancelled at once still withdraws the job of an earlier process', async () => {
+  const queue = newQueue();
+  await queue.add('run', { taskloom: 1 }, { jobId: 'taskloom-%5B%22run%22%2C%22same%22%5D' });
+  const call = remote(queue, 'run', { jobId: 'same' })();
+  call.cancel('stop');
+  expect([(await call.settled()).reason, await waiting()]).toEqual(['stop', 0]);
+});
+
 describe('closing the queue', () => {
   test.each([0, 1, 2, 5, 100])(
     '%d ms after a call, just after its cancel, leaves no job',
@@ -99,7 +112,7 @@ describe('closing the queue', () => {
       const call = remote(queue, 'never')();
       await sleep(ms);
       call.cancel('stop');
-      await queue.close();
+      await Promise.all([queue.close(), queue.close()]);
       expect([(await call.settled()).reason, await waiting()]).toEqual(['stop', 0]);
     },
   );

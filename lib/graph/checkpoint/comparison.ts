@@ -38,7 +38,11 @@ export class Comparison {
   noteRecord(task: number, { digest }: SavedRecord): void {
     // What a JSON store made of a value that has no digest may well have one, and would mislead.
     this.digests[task] =
-      digest === '' ? new NoDigest('a value that had none when it was saved') : digest;
+      digest === ''
+        ? new NoDigest(
+            'a saved value that had none (clear the checkpoint once you have mended that)',
+          )
+        : digest;
   }
 
   /** Throws if `need` cannot be compared, unless nothing depends on that. */

@@ -1,5 +1,5 @@
 // Digests are stored, so the text below is part of the record format: see docs/checkpoints.md.
-import { classOf } from '../../support/plain.js';
+import { classOf, namedFields } from '../../support/plain.js';
 import { sha256 } from '../../support/sha256.js';
 import { formatPath } from '../shape/schema.js';
 
@@ -30,6 +30,7 @@ export function digestOf(value: unknown): string | NoDigest {
 /** `seen` has the text of each object, or nothing while that is being worked out. */
 function encode(value: unknown, seen: Map<object, string | undefined>): string {
   if (typeof value === 'string') return JSON.stringify(value);
+  if (Object.is(value, -0)) return '-0';
   if (typeof value === 'bigint') return `${value}n`;
   if (typeof value === 'function' || typeof value === 'symbol')
     throw new NoDigest(`a ${typeof value}`);
@@ -55,18 +56,18 @@ function encode(value: unknown, seen: Map<object, string | undefined>): string {
 
 function encodeObject(value: object, inner: (value: unknown, key: PropertyKey) => string): string {
   const kind = classOf(value);
+  const fields = (keys: string[]): string =>
+    `{${keys.sort().map((key) => `${JSON.stringify(key)}:${inner(Reflect.get(value, key), key)}`)}}`;
+  const isField = (key: symbol): boolean => Object.prototype.propertyIsEnumerable.call(value, key);
   if (kind === 'Object') {
-    const fields = value as Record<PropertyKey, unknown>;
-    const isField = (key: symbol): boolean =>
-      Object.prototype.propertyIsEnumerable.call(value, key);
     if (Object.getOwnPropertySymbols(value).some(isField))
       throw new NoDigest('an object with a symbol as a key');
-    return `{${Object.keys(value)
-      .sort()
-      .map((key) => `${JSON.stringify(key)}:${inner(fields[key], key)}`)}}`;
+    return fields(Object.keys(value));
   }
-  if (kind === 'Array' || kind === 'Set' || kind === 'Map')
-    return `${kind}[${Array.from(value as Iterable<unknown>, inner)}]`;
+  if (kind === 'Array' || kind === 'Set' || kind === 'Map') {
+    const named = namedFields(value);
+    return `${kind}[${Array.from(value as Iterable<unknown>, inner)}]${named.length > 0 ? fields(named) : ''}`;
+  }
   if (kind === 'Date') return `Date(${Number(value)})`;
   if (kind === 'RegExp' || kind === 'URL' || kind === 'URLSearchParams')
     return `${kind}(${JSON.stringify(String(value))})`;

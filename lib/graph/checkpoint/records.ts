@@ -13,6 +13,8 @@ export interface Loaded {
   readonly record: SavedRecord;
   /** After the output schema. */
   readonly value: unknown;
+  /** Set instead, if it does not match that schema. A new `version` may well have a new schema. */
+  readonly mismatch?: Error;
 }
 
 /** How many calls a store gets at a time. */
@@ -30,7 +32,7 @@ export class Records {
   constructor(
     private readonly plan: Plan,
     { store, key }: Checkpoint,
-    private readonly patience = new Patience(Infinity),
+    private readonly patience = new Patience(),
   ) {
     this.store = store;
     this.key = key;
@@ -49,11 +51,29 @@ export class Records {
       this.stored.add(task);
       const { output } = this.plan.nodes[task].options;
       if (!output || record.kind !== 'result') return { record, value: record.value };
-      return {
-        record,
-        value: await parse(output, record.value, 'its value does not match the output schema'),
-      };
+      try {
+        return {
+          record,
+          value: await parse(output, record.value, 'its value does not match the output schema'),
+        };
+      } catch (cause) {
+        return {
+          record,
+          value: undefined,
+          mismatch: this.error('load', task, messageOf(cause), { cause }),
+        };
+      }
     });
+  }
+
+  /** Whether the store has a result of the task now. For a run that is stopping. */
+  hasResult(task: number): Promise<boolean> {
+    return this.attempt(
+      'load',
+      task,
+      async (key) =>
+        ((await this.ask(() => this.store.get(key))) as SavedRecord | undefined)?.kind === 'result',
+    );
   }
 
   save(task: number, record: SavedRecord): Promise<void> {

@@ -33,6 +33,13 @@ export function restore(
     }
   }
 
+  async function load(task: number): Promise<Loaded | undefined> {
+    const loaded = await records.load(task);
+    const mayBeRerun = comparison.ifChanged === 'rerun' && loaded?.record.fingerprint !== undefined;
+    if (loaded?.mismatch && !mayBeRerun) throw loaded.mismatch;
+    return loaded;
+  }
+
   function use(task: number, loaded: Loaded): void {
     const { record, value } = loaded;
     if (record.fingerprint !== undefined) comparison.open.set(task, loaded);
@@ -44,14 +51,16 @@ export function restore(
 
   for (const task of tasks) if (!op.halted) checkGivenNeeds(task);
   op.follow(
-    records.forEach(tasks, (task) => records.load(task).catch((error) => fail(task, error))),
+    records.forEach(tasks, (task) => load(task).catch((error) => fail(task, error))),
     {
       value(value) {
         if (op.halted) return;
         const all = value as (Loaded | undefined)[];
         all.forEach(
           (loaded, at) =>
-            loaded?.record.kind === 'result' && undoLog.addSaved(tasks[at], loaded.value),
+            loaded?.record.kind === 'result' &&
+            !loaded.mismatch &&
+            undoLog.addSaved(tasks[at], loaded.value),
         );
         all.forEach((loaded, at) => loaded && use(tasks[at], loaded));
         proceed();

@@ -45,12 +45,14 @@ export class Reuse {
       if (!same) state.markStale(task);
       this.listener.vacate(task);
     } else if (!loaded) this.run(task);
+    else if (same && loaded.mismatch) this.fail(task, failure(loaded.mismatch));
     else if (same) {
       comparison.noteRecord(task, loaded.record);
       this.listener.succeed(task, 'given', loaded.value);
     } else if (comparison.ifChanged === 'refuse') {
       const why =
         "its inputs or version have changed. Use another key, clear the checkpoint, or set ifChanged to 'rerun'.";
+      state.markStale(task);
       this.fail(task, failure(records.error('use', task, why)));
     } else if (suspension) this.listener.vacate(task);
     else {

@@ -10,13 +10,13 @@ export class Patience {
   private storeIsSilent = false;
   private readonly waits = new Set<{ arm(): void; clear(): void }>();
 
-  constructor(private readonly ms: number) {}
+  private ms = Infinity;
 
-  /** The run is stopping. */
-  begin(): void {
-    if (this.stoppingSince !== undefined) return;
+  /** The run is stopping. A later call, as for a cancel after `suspend`, starts the waits afresh. */
+  begin(ms: number): void {
+    this.ms = ms;
     this.stoppingSince = now();
-    this.waits.forEach((wait) => wait.arm());
+    this.waits.forEach((wait) => (wait.clear(), wait.arm()));
   }
 
   /** The run is over, and leaves no timer. */

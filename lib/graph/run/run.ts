@@ -80,12 +80,12 @@ export function createRun(
 
   const state = new RunState(plan, selection);
   const op = createOperation(begin, options);
-  const patience = new Patience(grace ?? DEFAULT_PATIENCE);
+  const patience = new Patience();
   const checkpointing = checkpoint && {
     records: new Records(plan, checkpoint, patience),
     comparison: new Comparison(plan, state.values, checkpoint),
   };
-  const undoLog = new UndoLog(op, plan, state, checkpointing?.records, patience);
+  const undoLog = new UndoLog(op, plan, state, checkpointing, patience);
   const site = callSite();
   const context: RunContext = {
     op,
@@ -101,7 +101,7 @@ export function createRun(
 
   function begin(): void {
     undoLog.open();
-    op.onHalt(() => patience.begin());
+    op.onHalt(() => patience.begin(grace ?? DEFAULT_PATIENCE));
     if (timeout !== undefined) op.onHalt(setTimer(() => expire(timeout), timeout));
     state.open(onEvent, (error) => op.report(error));
     if (asyncInputs.size === 0) return schedule();
@@ -131,10 +131,12 @@ export function createRun(
   }
 
   function suspend(reason?: unknown): void {
-    if (op.halted || context.suspension) return;
+    if (op.outcome?.ok === false || context.suspension) return;
     context.suspension = { reason };
     undoLog.paused = true;
-    patience.begin();
+    if (op.halted) return;
+    // The saves are wanted, so a short `grace` does not apply to them yet.
+    patience.begin(Math.max(grace ?? 0, DEFAULT_PATIENCE));
     // A scheduler cancels the run once its tasks have ended.
     if (!scheduler) op.cancel(reason);
   }

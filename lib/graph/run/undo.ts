@@ -4,6 +4,7 @@ import { noop } from '../../support/observe.js';
 import type { SavedRecord } from '../checkpoint/format.js';
 import type { Records } from '../checkpoint/records.js';
 import type { Plan } from '../shape/plan.js';
+import type { Checkpointing } from './context.js';
 import type { Patience } from './patience.js';
 import type { RunState } from './run-state.js';
 
@@ -29,15 +30,18 @@ export class UndoLog {
   private stragglers = 0;
   private onNoStragglers = noop;
   private listed = false;
+  private readonly records: Records | undefined;
   private cleanups: Cleanups | undefined;
 
   constructor(
     private readonly op: Operation,
     private readonly plan: Plan,
     private readonly state: RunState,
-    private readonly records: Records | undefined,
+    private readonly checkpointing: Checkpointing | undefined,
     private readonly patience: Patience,
-  ) {}
+  ) {
+    this.records = checkpointing?.records;
+  }
 
   /** The run starts. Every undo will be called in this async context. */
   open(): void {
@@ -81,12 +85,53 @@ export class UndoLog {
     cleanups.defer(async () => {
       if (this.stragglers > 0)
         await this.patience.forWork(new Promise((resolve) => (this.onNoStragglers = resolve)));
+      await this.spareWhatOthersBuildOn();
       this.listed = true;
+      // Under 'rerun', what builds on undone work runs again, even if that comes back with the same value.
+      const rerun = this.checkpointing?.comparison.ifChanged === 'rerun';
+      const affected = this.withDependants(rerun ? this.done.keys() : []);
       for (const task of this.plan.order) {
         const done = this.done.get(task);
         if (done) for (const step of this.stepsFor(task, done).reverse()) cleanups.defer(step);
+        else if (affected.has(task)) cleanups.defer(() => this.forget(task));
       }
     });
+  }
+
+  private withDependants(tasks: Iterable<number>): Set<number> {
+    const { edges, offsets } = this.plan.dependants;
+    const reached = new Set(tasks);
+    for (const task of reached)
+      for (let edge = offsets[task]; edge < offsets[task + 1]; edge++) reached.add(edges[edge]);
+    return reached;
+  }
+
+  /** `targets` or `given` has left it out, so its record was never read. */
+  private isOutside(task: number): boolean {
+    return (this.state.statuses[task] ?? 'given') === 'given' && !this.records?.mayHave(task);
+  }
+
+  /** Removes the record of a task that has nothing to undo. */
+  private async forget(task: number): Promise<void> {
+    if (!this.leftDone.has(task)) await this.removeRecord(task);
+  }
+
+  /**
+   * What an earlier run did may carry the saved work of a task that this run cannot undo, because
+   * `targets` or `given` left it out, or the store hid its record. That must not lose its footing.
+   */
+  private async spareWhatOthersBuildOn(): Promise<void> {
+    const { plan, records, done } = this;
+    if (!records) return;
+    const earlier = [...done.keys()].filter((task) => done.get(task)?.result === SAVED);
+    const others = [...this.withDependants(earlier)].filter(
+      (task) => plan.nodes[task].options.undo && !done.get(task)?.result,
+    );
+    // If the store cannot tell now, what it said at the start of the run stands.
+    const saved = await records.forEach(others, (task) =>
+      records.hasResult(task).catch(() => this.isOutside(task) || records.mayHave(task)),
+    );
+    others.forEach((task, at) => saved[at] && this.leaveDone(task));
   }
 
   /**
@@ -116,7 +161,9 @@ export class UndoLog {
       throw new Error(`Task ${id} was left done, because the checkpoint of ${other} builds on it.`);
     }
     try {
-      return records?.mayHave(task) ? await records.remove(task) : undefined;
+      return records?.mayHave(task) || this.isOutside(task)
+        ? await records?.remove(task)
+        : undefined;
     } catch (error) {
       this.leaveDone(task);
       throw new Error(`${(error as Error).message}. The task was left done.`, { cause: error });
