@@ -118,8 +118,14 @@ export class Records {
   }
 
   /** A store cannot hear a signal, so a cancel does not wait for these calls. */
-  forEach<T>(tasks: Iterable<number>, action: (task: number) => Promise<T>): Future<T[]> {
-    return map(tasks, (task) => future(action(task)), { concurrency: CONCURRENCY });
+  forEach<T>(tasks: ArrayLike<number>, action: (task: number) => Promise<T>): Future<T[]> {
+    const results = new Array<T>(tasks.length);
+    let next = 0;
+    async function work(signal: AbortSignal): Promise<void> {
+      for (let at; !signal.aborted && (at = next++) < tasks.length;)
+        results[at] = await action(tasks[at]);
+    }
+    return map(Array(CONCURRENCY), (_, signal) => future(work(signal))).andThen(() => results);
   }
 
   error(verb: string, task: number, why: string, options?: ErrorOptions): Error {

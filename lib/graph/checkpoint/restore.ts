@@ -34,10 +34,14 @@ export function restore(
   }
 
   async function load(task: number): Promise<Loaded | undefined> {
-    const loaded = await records.load(task);
-    const mayBeRerun = comparison.ifChanged === 'rerun' && loaded?.record.fingerprint !== undefined;
-    if (loaded?.mismatch && !mayBeRerun) throw loaded.mismatch;
-    return loaded;
+    try {
+      const loaded = await records.load(task);
+      const mayBeRerun =
+        comparison.ifChanged === 'rerun' && loaded?.record.fingerprint !== undefined;
+      return loaded?.mismatch && !mayBeRerun ? fail(task, loaded.mismatch) : loaded;
+    } catch (error) {
+      return fail(task, error);
+    }
   }
 
   function use(task: number, loaded: Loaded): void {
@@ -50,21 +54,18 @@ export function restore(
   }
 
   for (const task of tasks) if (!op.halted) checkGivenNeeds(task);
-  op.follow(
-    records.forEach(tasks, (task) => load(task).catch((error) => fail(task, error))),
-    {
-      value(value) {
-        if (op.halted) return;
-        const all = value as (Loaded | undefined)[];
-        all.forEach(
-          (loaded, at) =>
-            loaded?.record.kind === 'result' &&
-            !loaded.mismatch &&
-            undoLog.addSaved(tasks[at], loaded.value),
-        );
-        all.forEach((loaded, at) => loaded && use(tasks[at], loaded));
-        proceed();
-      },
+  op.follow(records.forEach(tasks, load), {
+    value(value) {
+      if (op.halted) return;
+      const all = value as (Loaded | undefined)[];
+      all.forEach(
+        (loaded, at) =>
+          loaded?.record.kind === 'result' &&
+          !loaded.mismatch &&
+          undoLog.addSaved(tasks[at], loaded.value),
+      );
+      all.forEach((loaded, at) => loaded && use(tasks[at], loaded));
+      proceed();
     },
-  );
+  });
 }
