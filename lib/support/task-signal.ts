@@ -30,7 +30,7 @@ export class TaskSignal {
   readonly signal = signalOf(this.controller);
 
   /**
-   * For a signal that many tasks use. undici 6, the `fetch` of Node 20 and 22, sets a limit of
+   * For a signal that many tasks use. undici 6, the `fetch` of Node 20, sets a limit of
    * 1,500 listeners whatever it was before, and so undoes `setMaxListeners`.
    */
   keepUnlimited(): void {

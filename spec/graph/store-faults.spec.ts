@@ -316,3 +316,18 @@ test.each([{ targets: ['smoke'] }, { given: { seed: 1 } }])(
     ]);
   },
 );
+
+test('a late attempt of a task that was left done is left too, and says so', async () => {
+  const [undo, onSuppressed] = [jest.fn(), jest.fn()];
+  const create = jest.fn(() => 'vm').mockImplementationOnce(stubborn(60_000, 'vm'));
+  await outcome(
+    graph()
+      .task('vm', create, { undo, timeout: 10, retry: { delay: 0 } })
+      .task('app', ['vm'], throwing(boom))
+      .run({ checkpoint: { store: mapWith({ delete: throwing(boom) }), key: 'k' }, onSuppressed }),
+  );
+  expect([undo.mock.calls, onSuppressed.mock.calls]).toEqual([
+    [],
+    [[new Error('A late attempt of "vm" was left done, like the task.')]],
+  ]);
+});

@@ -1,37 +1,22 @@
 import type { Cleanups, Operation } from '../../kernel/index.js';
-import { quote } from '../../support/check.js';
 import { noop } from '../../support/observe.js';
-import type { SavedRecord } from '../checkpoint/format.js';
-import type { Records } from '../checkpoint/records.js';
 import type { Plan } from '../shape/plan.js';
 import type { Checkpointing } from './context.js';
 import type { Patience } from './patience.js';
+import { Rollback, SAVED, type Done } from './rollback.js';
 import type { RunState } from './run-state.js';
 
-/** What one task has done. It has several values if attempts that timed out succeeded after all. */
-interface Done {
-  /** By `originOf`, oldest first. */
-  readonly values: Map<object, unknown>;
-  /** The origin of the one that is its result. */
-  result?: object;
-}
-
-/** The origin of a value from an earlier run. */
-const SAVED = {};
-
-/** What the tasks of a run have done that can be undone. */
+/** What the tasks of a run have done that can be undone, and when that is. */
 export class UndoLog {
   /** While this is set, a run that stops undoes nothing. */
   paused = false;
   private readonly done = new Map<number, Done>();
-  /** The tasks that must not be undone, each with the one whose record could not be removed. */
-  private readonly leftDone = new Map<number, number>();
   /** How much work may yet add a value. */
   private stragglers = 0;
   private onNoStragglers = noop;
-  private listed = false;
-  private readonly records: Records | undefined;
   private cleanups: Cleanups | undefined;
+  /** Set once its steps are listed. */
+  private rollback: Rollback | undefined;
 
   constructor(
     private readonly op: Operation,
@@ -39,9 +24,7 @@ export class UndoLog {
     private readonly state: RunState,
     private readonly checkpointing: Checkpointing | undefined,
     private readonly patience: Patience,
-  ) {
-    this.records = checkpointing?.records;
-  }
+  ) {}
 
   /** The run starts. Every undo will be called in this async context. */
   open(): void {
@@ -63,8 +46,7 @@ export class UndoLog {
     }
     done.values.set(origin, value);
     // The run has not waited for this value, so it is undone on its own, between the others.
-    if (isNew && this.listed)
-      this.cleanups?.defer(() => this.plan.nodes[task].options.undo?.(value));
+    if (isNew && this.rollback) this.cleanups?.defer(this.rollback.lateStep(task, value));
   }
 
   /** Some work may yet add a value. Call the result once it cannot. */
@@ -76,8 +58,9 @@ export class UndoLog {
   /** Undoes one task at a time, dependants first, as the cleanups of the run. Then calls `end`. */
   rollBack(end: () => void): void {
     if (this.paused) return end();
+    const rollback = new Rollback(this.plan, this.state, this.checkpointing, this.done);
     if (this.done.size === 0 && this.stragglers === 0) {
-      this.listed = true;
+      this.rollback = rollback;
       return end();
     }
     const cleanups = this.op.cleanups();
@@ -85,108 +68,9 @@ export class UndoLog {
     cleanups.defer(async () => {
       if (this.stragglers > 0)
         await this.patience.forWork(new Promise((resolve) => (this.onNoStragglers = resolve)));
-      await this.spareWhatOthersBuildOn();
-      this.listed = true;
-      // Under 'rerun', what builds on undone work runs again, even if that comes back with the same value.
-      const rerun = this.checkpointing?.comparison.ifChanged === 'rerun';
-      const affected = this.withDependants(rerun ? this.done.keys() : []);
-      for (const task of this.plan.order) {
-        const done = this.done.get(task);
-        if (done) for (const step of this.stepsFor(task, done).reverse()) cleanups.defer(step);
-        else if (affected.has(task)) cleanups.defer(() => this.forget(task));
-      }
+      await rollback.spareWhatOthersBuildOn();
+      this.rollback = rollback;
+      for (const step of rollback.steps()) cleanups.defer(step);
     });
-  }
-
-  private withDependants(tasks: Iterable<number>): Set<number> {
-    const { edges, offsets } = this.plan.dependants;
-    const reached = new Set(tasks);
-    for (const task of reached)
-      for (let edge = offsets[task]; edge < offsets[task + 1]; edge++) reached.add(edges[edge]);
-    return reached;
-  }
-
-  /** `targets` or `given` has left it out, so its record was never read. */
-  private isOutside(task: number): boolean {
-    return (this.state.statuses[task] ?? 'given') === 'given' && !this.records?.mayHave(task);
-  }
-
-  /** Removes the record of a task that has nothing to undo. */
-  private async forget(task: number): Promise<void> {
-    if (!this.leftDone.has(task)) await this.removeRecord(task);
-  }
-
-  /**
-   * What an earlier run did may carry the saved work of a task that this run cannot undo, because
-   * `targets` or `given` left it out, or the store hid its record. That must not lose its footing.
-   */
-  private async spareWhatOthersBuildOn(): Promise<void> {
-    const { plan, records, done } = this;
-    if (!records) return;
-    const earlier = [...done.keys()].filter((task) => done.get(task)?.result === SAVED);
-    const others = [...this.withDependants(earlier)].filter(
-      (task) => plan.nodes[task].options.undo && !done.get(task)?.result,
-    );
-    // If the store cannot tell now, what it said at the start of the run stands.
-    const saved = await records.forEach(others, (task) =>
-      records.hasResult(task).catch(() => this.isOutside(task) || records.mayHave(task)),
-    );
-    others.forEach((task, at) => saved[at] && this.leaveDone(task));
-  }
-
-  /**
-   * The record goes first: a crash in between then repeats the task, rather than skip one that was
-   * undone. If the result cannot be undone the task counts as done, and its record is put back.
-   */
-  private stepsFor(task: number, { values, result }: Done): (() => unknown)[] {
-    const { state, records, leftDone } = this;
-    let removed: SavedRecord | undefined;
-    const undo = async ([origin, value]: [object, unknown]): Promise<void> => {
-      if (leftDone.has(task)) return;
-      await this.noteFailure(task, () => this.plan.nodes[task].options.undo?.(value));
-      state.undone(task, result ? origin === result : !state.hasUndoError(task));
-    };
-    return [
-      () => this.noteFailure(task, async () => (removed = await this.removeRecord(task))),
-      ...[...values].reverse().map((entry) => () => undo(entry)),
-      () => removed && state.statuses[task] !== 'undone' && records?.save(task, removed),
-    ];
-  }
-
-  private async removeRecord(task: number): Promise<SavedRecord | undefined> {
-    const { records, plan } = this;
-    const dependant = this.leftDone.get(task);
-    if (dependant !== undefined) {
-      const [id, other] = [task, dependant].map((each) => quote(plan.nodes[each].id));
-      throw new Error(`Task ${id} was left done, because the checkpoint of ${other} builds on it.`);
-    }
-    try {
-      return records?.mayHave(task) || this.isOutside(task)
-        ? await records?.remove(task)
-        : undefined;
-    } catch (error) {
-      this.leaveDone(task);
-      throw new Error(`${(error as Error).message}. The task was left done.`, { cause: error });
-    }
-  }
-
-  /** A later run will trust the record, so all that the task builds on must stay too. */
-  private leaveDone(culprit: number): void {
-    const { edges, offsets } = this.plan.needs;
-    const stack = [culprit];
-    for (const task of stack) {
-      if (this.leftDone.has(task)) continue;
-      this.leftDone.set(task, culprit);
-      for (let edge = offsets[task]; edge < offsets[task + 1]; edge++) stack.push(edges[edge]);
-    }
-  }
-
-  private async noteFailure(task: number, step: () => unknown): Promise<void> {
-    try {
-      await step();
-    } catch (error) {
-      this.state.undoFailed(task, error);
-      throw error;
-    }
   }
 }
