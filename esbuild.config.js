@@ -53,7 +53,7 @@ async function buildLibrary() {
     plugins: [bundleEsmOnly],
   });
   write('dist/cjs/THIRD-PARTY-LICENSES.txt', licences(metafile));
-  write('dist/cjs/package.json', '{ "type": "commonjs", "sideEffects": false }\n');
+  write('dist/cjs/package.json', '{ "type": "commonjs", "sideEffects": ["./debug/register/index.js"] }\n');
 }
 
 async function buildTypes() {
@@ -81,6 +81,7 @@ const buildPrograms = () =>
     entryPoints: [...sources('examples'), ...sources('spec/bench')],
     outdir: 'build',
     outbase: '.',
+    sourcemap: true,
     format: 'esm',
     target: 'node20',
     logLevel: 'warning',

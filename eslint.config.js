@@ -14,6 +14,8 @@ const folders = [
   'inspect',
   'bullmq',
   'file-store',
+  'ambient',
+  'debug',
 ];
 
 // The kernel's edge. Outside it a Job is known only as an `Operation`, whose fields are read-only.

@@ -5,7 +5,7 @@ import { noop } from '../support/observe.js';
 import { sleep } from '../combinators/sleep.js';
 import { cancelToken } from '../future/token.js';
 import { future, operation, type Future } from '../future/future.js';
-import { hasFailedCleanup, type Outcome } from '../kernel/index.js';
+import { hasFailedCleanup, OPERATION, type Operation, type Outcome } from '../kernel/index.js';
 import { suggest } from '../graph/shape/messages.js';
 import { checkSchema, parse, type Schema } from '../graph/shape/schema.js';
 import { CANCELLED, describeFailure, failureLine, Request } from './protocol.js';
@@ -98,17 +98,18 @@ export function serve<Args extends Record<string, unknown>>(
       });
     });
 
-    let pause: Future<void> | undefined;
+    // These are awaited as operations: under `ambient`, a job is no child of the task that made the worker.
+    let pause: Operation | undefined;
     async function poll(): Promise<void> {
       while (run.state === 'running') {
-        await (pause = sleep(CANCEL_POLL));
+        await (pause = sleep(CANCEL_POLL)[OPERATION]).await();
         if (await isCancelled(job).catch(() => false)) run.cancel();
       }
     }
     run.start();
     poll().catch(noop);
     try {
-      return await run;
+      return await run[OPERATION].await();
     } catch (error) {
       if (!late) throw error;
       if (!late.ok) throw late.result;

@@ -1,7 +1,7 @@
 import { checkCount, checkFunction, hasMethod, refuse } from '../support/check.js';
 import { observe } from '../support/observe.js';
 import { operation, type Future } from '../future/future.js';
-import type { Receiver } from '../kernel/index.js';
+import { callSource, type Operation, type Receiver } from '../kernel/index.js';
 import { checkOptions } from '../future/types.js';
 import type { AllOptions } from './all.js';
 import { ItemPuller } from './item-puller.js';
@@ -75,17 +75,25 @@ export function map<T, R>(
         op.resolve(results);
       },
     };
-    const puller = new ItemPuller(op, open(items, isAsync), concurrency, handlers, isAsync);
+    const puller = new ItemPuller(
+      op,
+      isAsync ? openAsync(op, items as AsyncIterable<T>) : open(items as Iterable<T>),
+      concurrency,
+      handlers,
+      isAsync,
+    );
     puller.fill();
   });
 }
 
-function open<T>(
-  items: Iterable<T> | AsyncIterable<T>,
-  isAsync: boolean,
-): Iterator<T> | AsyncIterator<T> {
-  if (isAsync) return (items as AsyncIterable<T>)[Symbol.asyncIterator]();
-  if (!Array.isArray(items)) return (items as Iterable<T>)[Symbol.iterator]();
+function openAsync<T>(op: Operation, items: AsyncIterable<T>): AsyncIterator<T> {
+  const iterator = items[Symbol.asyncIterator]();
+  const read = (): Promise<IteratorResult<T>> => iterator.next();
+  return { next: () => callSource(op, read), return: iterator.return?.bind(iterator) };
+}
+
+function open<T>(items: Iterable<T>): Iterator<T> {
+  if (!Array.isArray(items)) return items[Symbol.iterator]();
   // An array's own iterator makes an object for each item.
   const result = { done: false, value: undefined as T };
   let at = 0;

@@ -33,9 +33,10 @@ export function loadGraph(data: unknown, handlers: Readonly<Record<string, Handl
 
   return graphFrom(
     (data as GraphDefinition).tasks.map((task): TaskSpec => {
-      const { id, with: settings } = task;
+      const { with: settings, ...spec } = task;
+      const { id } = spec;
       const handler = handlers[task.run];
-      return { ...task, run: (inputs, signal) => handler({ id, inputs, with: settings }, signal) };
+      return { ...spec, run: (inputs, signal) => handler({ id, inputs, with: settings }, signal) };
     }),
   );
 }

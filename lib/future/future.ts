@@ -5,6 +5,7 @@ import {
   FORWARD,
   OPERATION,
   operationOf,
+  seam,
   type Body,
   type Operation,
   type Outcome,
@@ -69,6 +70,7 @@ export class Future<out T> implements Promise<T>, AsyncDisposable {
 
   /** Starts the work, if it is idle. A failure that nobody awaits is an unhandled rejection. */
   start(): this {
+    seam.tool?.detached(this[OPERATION]);
     this[OPERATION].start();
     return this;
   }
@@ -86,7 +88,8 @@ export class Future<out T> implements Promise<T>, AsyncDisposable {
     onFulfilled?: ((value: T) => A | PromiseLike<A>) | null,
     onRejected?: ((error: unknown) => B | PromiseLike<B>) | null,
   ): Promise<A | B> {
-    return (this[OPERATION].await() as Promise<T>).then(onFulfilled, onRejected);
+    const promise = seam.tool?.awaited(this, onFulfilled) ?? this[OPERATION].await();
+    return (promise as Promise<T>).then(onFulfilled, onRejected);
   }
 
   /** Starts the Future and returns a native promise. Sees cancellations too, unlike `orElse`. */

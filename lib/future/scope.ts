@@ -6,7 +6,7 @@ import {
   type Outcome,
   type Receiver,
 } from '../kernel/index.js';
-import { future, operation, type Future } from './future.js';
+import { operation, runInput, wrapper, type Future } from './future.js';
 import { checkOptions, checkWork, type Options, type Work } from './types.js';
 
 export interface SpawnOptions extends Options {
@@ -108,7 +108,8 @@ function runScope(op: Operation, body: (signal: AbortSignal, scope: Scope) => un
 
   const spawn: Scope['spawn'] = (work, options) => {
     checkOptions(options, { background: checkBoolean });
-    return own(future(work, options), options?.background, false);
+    checkWork('work', work);
+    return own(wrapper(options, work, runInput), options?.background, false);
   };
 
   const use: Scope['use'] = <T>(

@@ -39,8 +39,7 @@ const COMMON: Checks = { signal: checkSignal, grace: checkTime, onSuppressed: ch
 
 /** @internal */
 export function checkOptions(options: unknown, own?: Checks): void {
-  checkFields(options, COMMON);
-  if (own) checkFields(options, own);
+  checkFields(options, COMMON, '', own);
 }
 
 /** @internal */

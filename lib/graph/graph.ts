@@ -216,7 +216,7 @@ export function graphFrom<T = unknown>(
     if (!isObject(task))
       refuse(`tasks[${nodes.length}]`, 'an object such as { id, needs, run }', task);
     if (typeof task.id !== 'string') refuse(`tasks[${nodes.length}].id`, 'a string', task.id);
-    nodes.push(readNode(task.id, task.needs, task.run, task));
+    nodes.push(readNode(task.id, task.needs, task.run, task, true));
     needs.push(task.needs);
   }
   const table = TaskTable.of(nodes, needs);

@@ -3,7 +3,7 @@ import { SHAPE, type Shaped } from '../graph/graph.js';
 import type { Report, TaskReport } from '../graph/types.js';
 import { FILLS, INK } from './colours.js';
 import { caption, isReport, readRows } from './rows.js';
-import { printable } from './text.js';
+import { printable } from '../support/text.js';
 
 /** Mermaid reads markup, Markdown and some keywords even inside quotes. */
 const SYNTAX =

@@ -3,7 +3,8 @@ import { now } from '../support/time.js';
 import { messageOf } from '../support/plain.js';
 import type { GraphEvent } from '../graph/types.js';
 import { Screen, type ProgressStream } from './screen.js';
-import { formatDuration, printable, shorten, widthOf } from './text.js';
+import { formatDuration, printable } from '../support/text.js';
+import { shorten, widthOf } from './text.js';
 
 export type { ProgressStream };
 

@@ -1,6 +1,6 @@
 import { hasMethod, refuse } from '../support/check.js';
 import type { Report, TaskReport } from '../graph/types.js';
-import { formatDuration, plural } from './text.js';
+import { formatDuration, plural } from '../support/text.js';
 
 /** One task, as the pictures show it. */
 export interface Row {

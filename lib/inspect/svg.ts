@@ -2,7 +2,8 @@ import { messageOf } from '../support/plain.js';
 import type { Report } from '../graph/types.js';
 import { FILLS, INK } from './colours.js';
 import { caption, readRows } from './rows.js';
-import { formatDuration, plural, printable, shorten, widest } from './text.js';
+import { formatDuration, plural, printable } from '../support/text.js';
+import { shorten, widest } from './text.js';
 
 // Lengths are in pixels. The font is monospace, so that a text's width is known.
 const CHARACTER = 7.3;

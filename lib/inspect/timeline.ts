@@ -1,7 +1,8 @@
 import { checkFields, checkNumber } from '../support/check.js';
 import type { Report } from '../graph/types.js';
 import { readRows, remarks, type Row } from './rows.js';
-import { formatDuration, padEnd, plural, printable, shorten, widest } from './text.js';
+import { formatDuration, plural, printable } from '../support/text.js';
+import { padEnd, shorten, widest } from './text.js';
 
 export interface TimelineOptions {
   /** The longest line, in terminal columns; 60 or more. Default 80. */

@@ -1,7 +1,7 @@
 import { messageOf } from '../support/plain.js';
 import type { Report } from '../graph/types.js';
 import { readRows, type Row } from './rows.js';
-import { printable } from './text.js';
+import { printable } from '../support/text.js';
 
 const microseconds = (ms: number): number => Math.round(ms * 1000);
 

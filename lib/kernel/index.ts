@@ -17,4 +17,16 @@ export {
   success,
   type Outcome,
 } from './outcome.js';
-export { seam, type Seam } from './seam.js';
+export { seam, type Handle, type Seam, type Slots, type TaskCall } from './seam.js';
+export {
+  callSource,
+  callTask,
+  childrenOf,
+  consumersOf,
+  install,
+  isAmbient,
+  isShielded,
+  markAmbient,
+  markShielded,
+  parentsOf,
+} from './tools.js';

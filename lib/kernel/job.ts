@@ -36,7 +36,7 @@ import {
 } from './outcome.js';
 import { Rare } from './rare.js';
 import { routeOf, tellFailure, type Route } from './route.js';
-import { seam } from './seam.js';
+import { seam, type TaskCall } from './seam.js';
 import { SignalPool, type SharedSignal } from './signal-pool.js';
 import {
   ANSWERS_AT_ONCE,
@@ -114,7 +114,7 @@ export class Job implements Operation {
       if (child) gainIdleParent(child);
       else if (isPromise(input)) input.catch(noop);
     }
-    seam.tool?.made(this);
+    seam.tool?.made(this, inputs);
   }
 
   get idle(): boolean {
@@ -154,11 +154,11 @@ export class Job implements Operation {
 
   startEagerly(): void {
     this.flags |= EAGER;
+    seam.tool?.called(this);
     this.start();
   }
 
   await(): Promise<unknown> {
-    seam.tool?.awaited(this);
     this.consumers++;
     markHeard(this);
     if (this.phase === DONE) this.keepSignalsOpen();
@@ -197,20 +197,23 @@ export class Job implements Operation {
   call(task: (signal: AbortSignal) => unknown, receiver = FORWARD, tag?: unknown): void {
     if (this.outcome) return;
     const lent = (this.signals ??= new SignalPool(this.serial)).lend();
-    const { tool } = seam;
+    const call = seam.tool?.beginTask(this, lent.signal);
     this.pending++;
     let result: unknown;
     try {
-      result = tool ? tool.callTask(this, task, lent.signal) : task(lent.signal);
+      result = call ? call.run(task) : task(lent.signal);
     } catch (error) {
       result = Promise.reject(error);
     }
     const child = jobOf(result);
-    if (child) return link(this, child, receiver, tag, lent, false);
+    if (child) {
+      call?.end(false, child);
+      return link(this, child, receiver, tag, lent, false);
+    }
     const promise = Promise.resolve(result);
     promise.then(
-      (value) => this.taskSucceeded(lent, receiver, tag, value, promise),
-      (error) => this.taskEnded(lent, receiver, tag, failure(error)),
+      (value) => this.taskEnded(call, lent, receiver, tag, value, promise),
+      (error) => this.taskEnded(call, lent, receiver, tag, error),
     );
   }
 
@@ -368,7 +371,8 @@ export class Job implements Operation {
   }
 
   private runBody(): void {
-    const { body, data } = this;
+    const { data } = this;
+    const body = this.body as Body<never>;
     this.phase = RUNNING;
     this.flags |= STARTED;
     this.body = undefined;
@@ -381,7 +385,8 @@ export class Job implements Operation {
     }
     this.pending++;
     try {
-      body?.(this, data as never);
+      if (seam.tool) seam.tool.runBody(this, body.bind(undefined, this, data as never));
+      else body(this, data as never);
     } catch (error) {
       this.reject(error);
     }
@@ -433,49 +438,42 @@ export class Job implements Operation {
 
   // Coming up from a plain task. A child Job's way up is in link.ts.
 
-  /** A task that gave no Future has ended. */
+  /** A task that gave no Future has ended: with a value if that comes with its `origin`. */
   private taskEnded(
+    call: TaskCall | undefined,
     lent: SharedSignal,
     receiver: Receiver<unknown>,
     tag: unknown,
-    outcome: Outcome,
+    result: unknown,
+    origin?: object,
   ): void {
+    call?.end(origin !== undefined);
     this.signals?.giveBack(lent);
-    this.deliver(receiver, tag, outcome);
+    // Here is the hot path of `map`, which makes no Outcome that nobody would see.
+    if (origin && receiver.value) this.deliverValue(receiver, tag, result);
+    else this.deliver(receiver, tag, origin ? success(result, origin) : failure(result));
     this.release();
   }
 
-  /** The same, without making an Outcome that nobody would see. This is the hot path of `map`. */
-  private taskSucceeded(
-    lent: SharedSignal,
-    receiver: Receiver<unknown>,
-    tag: unknown,
-    value: unknown,
-    promise: object,
-  ): void {
-    if (!receiver.value) return this.taskEnded(lent, receiver, tag, success(value, promise));
-    this.signals?.giveBack(lent);
+  private deliverValue(receiver: Receiver<unknown>, tag: unknown, value: unknown): void {
     try {
-      receiver.value(value, tag, this);
+      receiver.value?.(value, tag, this);
     } catch (error) {
       this.reject(error);
     }
-    this.release();
   }
 
   deliver(receiver: Receiver<unknown>, tag: unknown, outcome: Outcome, signals?: SignalPool): void {
-    const { ok, result } = outcome;
+    if (outcome.ok && receiver.value) return this.deliverValue(receiver, tag, outcome.result);
+    const handler = outcome.ok ? receiver.candidate : receiver.failure;
+    if (!handler) return this.finish(outcome);
     try {
-      if (ok && receiver.value) return receiver.value(result, tag, this);
-      const handler = ok ? receiver.candidate : receiver.failure;
-      if (handler)
-        handler.call(
-          receiver,
-          signals ? { ...outcome, signals, origin: originOf(outcome) } : outcome,
-          tag,
-          this,
-        );
-      else this.finish(outcome);
+      handler.call(
+        receiver,
+        signals ? { ...outcome, signals, origin: originOf(outcome) } : outcome,
+        tag,
+        this,
+      );
     } catch (error) {
       this.reject(error);
     }

@@ -8,7 +8,7 @@ import type { Receiver } from './operation.js';
 import { failure, makeOutcome, type Outcome } from './outcome.js';
 import { addParentRoute, removeParentRoute } from './route.js';
 import { SignalPool, type SharedSignal } from './signal-pool.js';
-import { DONE, IDLE, STEP } from './state.js';
+import { DONE, IDLE, SHIELDED, STEP } from './state.js';
 import { markHeard } from './unheard.js';
 
 /** What ties a parent to a child Job. Unlike a promise's reaction, it can be taken back. */
@@ -68,12 +68,13 @@ export function link(
   else if (child.phase === IDLE) child.startBelow();
 }
 
-/** Cancels the child and waits for it, or lets go of it if others still want it. */
+/** Cancels the child and waits for it, or lets go of it if others still want it. A shield is only waited for. */
 export function leave(link: Link): void {
   const { parent, child } = link;
   if (!parent || link.left || child.phase === DONE) return;
   link.left = true;
   if (!link.owns) child.consumers--;
+  if (child.flags & SHIELDED && child.phase !== IDLE) return;
   const wanted = child.phase === IDLE ? child.wanted : child.consumers > 0;
   if (link.owns || !wanted || child.outcome?.cancelled) return child.cancel(parent.haltReason());
   child.parents = withoutMember(child.parents, link);

@@ -1,20 +1,57 @@
-import { sharedByBuilds } from '../support/shared.js';
-import type { Operation } from './operation.js';
+import { seam as holder, type OptionsSeam } from '../support/seam.js';
+import type { OPERATION, Operation } from './operation.js';
+
+/** A Future, as far as the kernel knows it. */
+export interface Handle {
+  readonly [OPERATION]: Operation;
+}
+
+/** The slots of a concurrency limit. Each limiter has one such object. */
+export interface Slots {
+  readonly full: boolean;
+}
+
+/** A tool's hold on one call of a task. */
+export interface TaskCall {
+  /** Calls the task once with its signal, and gives its result, or a promise in place of a thenable. */
+  run(task: (signal: AbortSignal) => unknown): unknown;
+  /** The function has ended: with a value, with an error, or by returning the Future of `child`. */
+  end(withValue: boolean, child?: Operation): void;
+}
 
 /**
  * The one place at which a tool can watch or surround all work, such as to carry a cancel through
- * `async` functions or to draw what is running. It must not throw, or change an outcome.
+ * `async` functions or to draw what is running. No method may throw. Those that are given a function
+ * must call it once, and give its result.
  */
-export interface Seam {
+export interface Seam extends OptionsSeam {
   /** An operation was made. The caller's frames are on the stack. */
-  made(op: Operation): void;
-  /** An operation is about to be awaited, in the async context of the awaiter. */
-  awaited(op: Operation): void;
-  /** Must call `task(signal)` once, and give its result. */
-  callTask(op: Operation, task: (signal: AbortSignal) => unknown, signal: AbortSignal): unknown;
-  /** Must call `cleanup()` once, and give its result. */
+  made(op: Operation, inputs: readonly unknown[]): void;
+  runBody(op: Operation, body: () => void): void;
+  /** Without a signal, it is one read of an iterator, which nobody waits for after a halt. */
+  beginTask(op: Operation, signal?: AbortSignal): TaskCall | undefined;
   runCleanup(op: Operation, cleanup: () => unknown): unknown;
+
+  // These four come in the async context of the user's code, just before the start.
+
+  /** The `then` of a Future was called. The tool may give the promise to use. */
+  awaited(future: Handle, onFulfilled: unknown): Promise<unknown> | void;
+  /** The `start` of a Future was called. */
+  detached(op: Operation): void;
+  /** A limiter or wrapped function was called. */
+  called(op: Operation): void;
+  /** A loop asks the run of a stream for its next value. */
+  looped(op: Operation): void;
+
+  /** A limiter was given `work`, which needs one of each of `slots`. */
+  queued(op: Operation, work: unknown, slots: readonly Slots[]): void;
+  /** That call has its slots, until it has stopped. */
+  admitted(op: Operation): void;
+  /** The running task belongs to the graph task of this id. */
+  named(id: string): void;
+  /** `memoize` is about to look this key up. */
+  keyed(key: unknown): void;
 }
 
-/** Where a tool puts itself. Without one, the seam costs a single read. */
-export const seam = sharedByBuilds<{ tool: Seam | undefined }>('seam.2', { tool: undefined });
+/** Without a tool, the seam costs a single read. */
+export const seam = holder as { tool?: Seam | undefined; tools?: readonly Partial<Seam>[] };

@@ -22,3 +22,7 @@ export const COVERS_STEPS = 32;
 export const HAD_FAILED = 64;
 /** It was started by its own call, ahead of any consumer. */
 export const EAGER = 128;
+/** No parent's cancel reaches it once it has started. */
+export const SHIELDED = 256;
+/** It runs below `ambient`. */
+export const AMBIENT = 512;

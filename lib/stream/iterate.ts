@@ -2,7 +2,14 @@
 import { hasMethod } from '../support/check.js';
 import { noop } from '../support/observe.js';
 import { Queue } from '../support/queue.js';
-import { createOperation, failure, type Operation, type Outcome } from '../kernel/index.js';
+import {
+  callSource,
+  createOperation,
+  failure,
+  seam,
+  type Operation,
+  type Outcome,
+} from '../kernel/index.js';
 import { follow, Wakeup, open, type Emit, type Producer } from './core.js';
 
 const DONE: IteratorReturnResult<undefined> = Object.freeze({ done: true, value: undefined });
@@ -23,6 +30,7 @@ export function pump<T>(
   let reading = false;
   let ended = false;
   const cleanups = op.cleanups();
+  const read = (): IteratorResult<T> | Promise<IteratorResult<T>> => iterator.next();
 
   async function close(): Promise<unknown> {
     // The run may have been stopped from inside the iterator, which cannot close while it runs.
@@ -39,7 +47,7 @@ export function pump<T>(
   async function loop(): Promise<void> {
     while (!op.halted) {
       reading = true;
-      const next = await iterator.next();
+      const next = await callSource(op, read);
       reading = false;
       ended = Boolean(next.done);
       if (ended) return op.resolve(undefined);
@@ -106,6 +114,8 @@ export function iterate<T>(producer: Producer<T>): AsyncIterableIterator<T> {
   /** The end of the run. A failure is thrown only once. */
   async function report(): Promise<IteratorResult<T>> {
     const first = !reported;
+    // It may have been cancelled before its start.
+    if (first) ended ??= op.await();
     reported = true;
     await (first ? ended : ended?.catch(noop));
     return DONE;
@@ -117,6 +127,7 @@ export function iterate<T>(producer: Producer<T>): AsyncIterableIterator<T> {
 
   return {
     next() {
+      seam.tool?.looped(op);
       if (op.halted) return report();
       return new Promise((resolve) => {
         requests.push(resolve);

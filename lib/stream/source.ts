@@ -1,6 +1,7 @@
 import { hasMethod, isObject, refuse } from '../support/check.js';
 import { TaskSignal } from '../support/task-signal.js';
 import { future, operation, type Future } from '../future/future.js';
+import { callSource } from '../kernel/index.js';
 import { after, follow, open, produce, type Downstream, type Producer } from './core.js';
 import { iteratorOf, pump } from './iterate.js';
 
@@ -68,7 +69,7 @@ function fromFactory<T>(factory: (signal: AbortSignal) => unknown): Producer<T> 
       const source = fromValues<T>('The result of the source function', values);
       out.read(source, out.send, () => ((ended = true), out.end()));
     };
-    const made = factory(controller.signal);
+    const made = callSource(op, () => factory(controller.signal), controller.signal);
     if (hasMethod(made, 'then')) follow(op, future(made as PromiseLike<unknown>), { end: read });
     else read(made);
   });

@@ -6,6 +6,7 @@ import {
   checkTime,
   isSignal,
 } from '../support/check.js';
+import { noop } from '../support/observe.js';
 import { RETRY_CHECKS, type RetryPolicy } from '../combinators/retry-policy.js';
 import { future, type Future } from '../future/future.js';
 import type { Options } from '../future/types.js';
@@ -228,7 +229,7 @@ export class Stream<out T> implements AsyncIterable<T> {
    * @example rows.chunk({ size: 100, time: 1000 })
    */
   chunk(options: ChunkOptions): Stream<T[]> {
-    checkFields(options, { size: checkCount, time: checkTime, quiet: checkTime });
+    checkFields(options, { size: checkCount, time: checkTime, quiet: checkTime, boundary: noop });
     const { size, time: ms, quiet, boundary } = options ?? {};
     if ([size, ms, quiet, boundary].every((limit) => limit === undefined)) {
       throw new TypeError('options must have a size, time, quiet or boundary, got none');

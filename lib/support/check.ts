@@ -1,4 +1,5 @@
 // Argument checks. Every message has one form: `<name> must be <wanted>, got <value>`.
+import { seam } from './seam.js';
 
 /** Quotes a user's text, with control characters escaped so that it is safe to print. */
 export function quote(text: string): string {
@@ -76,14 +77,16 @@ export function checkCount(name: string, value: unknown, least = 1): void {
 
 export type Checks = Readonly<Record<string, (name: string, value: unknown) => void>>;
 
-/** Checks that `options` is an object, and those of its fields that are set. */
-export function checkFields(options: unknown, checks: Checks, prefix = ''): void {
+/** Checks that `options` is an object, and those of its fields that are set. The checks name every field. */
+export function checkFields(options: unknown, checks: Checks, prefix = '', more?: Checks): void {
   if (options === undefined) return;
   if (!isObject(options) || Array.isArray(options) || isSignal(options)) {
     refuse(`${prefix}options`, `an object such as { ${Object.keys(checks)[0]} }`, options);
   }
+  if (more) checks = { ...checks, ...more };
   for (const key in checks) {
     const value = (options as Record<string, unknown>)[key];
     if (value !== undefined) checks[key](prefix + key, value);
   }
+  seam.tool?.checked(options, checks);
 }

@@ -3,7 +3,7 @@ import { inspect } from 'node:util';
 import * as x from 'abort-controller-x';
 import * as loom from 'taskloom';
 import { createStream, interval } from 'taskloom/stream';
-import { seam } from '../../lib/kernel/index';
+import { install } from '../../lib/kernel/index';
 import {
   advance,
   anAbortError,
@@ -182,18 +182,22 @@ test.each([
 test('a tool at the seam sees each Future made and awaited, and surrounds tasks and cleanups', async () => {
   const log = [];
   const around = (what, call) => (log.push(`<${what}`), [call(), log.push(`${what}>`)][0]);
-  seam.tool = {
+  const tool = {
     made: () => log.push('made'),
-    awaited: () => log.push('awaited'),
-    callTask: (_, task, signal) => around('task', () => task(signal)),
+    awaited: () => void log.push('awaited'),
+    beginTask: (_, signal) => ({
+      run: (task) => around('task', () => task(signal)),
+      end: () => log.push('ended'),
+    }),
     runCleanup: (_, cleanup) => around('cleanup', cleanup),
   };
+  const remove = install(tool, 'watch');
   try {
     expect(
       await scope((_, { defer }) => (defer(() => log.push('close')), log.push('work'), 7)),
     ).toBe(7);
   } finally {
-    seam.tool = undefined;
+    remove();
   }
   future(() => {}).start();
   await advance(0);
@@ -203,6 +207,7 @@ test('a tool at the seam sees each Future made and awaited, and surrounds tasks 
     '<task',
     'work',
     'task>',
+    'ended',
     '<cleanup',
     'close',
     'cleanup>',

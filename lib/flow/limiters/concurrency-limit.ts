@@ -58,6 +58,13 @@ export function concurrencyLimit(
         };
       },
       rest: giveBackSpare,
+      slots: [
+        {
+          get full() {
+            return queue.active >= slots.concurrency;
+          },
+        },
+      ],
       // p-limit takes a few microtasks to count a slot as free.
       room: () => Math.max(0, slots.concurrency - queue.active),
     },

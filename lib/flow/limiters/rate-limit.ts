@@ -51,7 +51,7 @@ export function rateLimit(options: RateLimitOptions): RateLimiter {
   );
   if (!Object.hasOwn(STRATEGIES, strategy))
     refuse('strategy', '"sliding" or "bucket"', strategy, RangeError);
-  checkFields(options, LIMITER_CHECKS);
+  checkFields(options, LIMITER_CHECKS, '', { limit: noop, per: noop, strategy: noop });
 
   const allowance = STRATEGIES[strategy](limit, per);
   let pausedUntil = -Infinity;

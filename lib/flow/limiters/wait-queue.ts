@@ -1,6 +1,6 @@
 import { Future } from '../../future/future.js';
 import { checkWork, type Options, type Task, type Work } from '../../future/types.js';
-import { createOperation, FORWARD, type Operation } from '../../kernel/index.js';
+import { createOperation, FORWARD, seam, type Operation, type Slots } from '../../kernel/index.js';
 import { askedAt, callSite } from '../../support/call-site.js';
 import { abortError } from '../../support/errors.js';
 import { Queue, type Entry } from '../../support/queue.js';
@@ -16,6 +16,7 @@ export interface Admission {
   rest(): void;
   /** How many calls are about to start, and so do not count as waiting. */
   room?(): number;
+  readonly slots?: readonly Slots[];
 }
 
 /** One call of a limiter. */
@@ -61,6 +62,7 @@ export class WaitQueue {
   call<T>(work: Work<T>, options: Options | undefined, weight: number): Future<T> {
     checkWork('work', work);
     const { op } = new QueuedCall(this.arrive, work, options, weight);
+    seam.tool?.queued(op, work, this.admission.slots ?? []);
     op.startEagerly();
     // Only a full queue fails a call this early. Where the error was made, the stack was all ours.
     if (op.outcome?.cancelled === false) askedAt(callSite(), op.outcome.result as Error);
@@ -118,6 +120,7 @@ export class WaitQueue {
 
   private enter(call: QueuedCall): void {
     call.exit = this.admission.enter(call.weight);
+    seam.tool?.admitted(call.op);
     this.active++;
     call.op.onStopped(this.exit);
   }

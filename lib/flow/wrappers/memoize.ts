@@ -1,7 +1,7 @@
 import { checkCount, checkFields, checkFunction, checkTime } from '../../support/check.js';
 import { now } from '../../support/time.js';
 import { future, type Future } from '../../future/future.js';
-import { OPERATION, type Outcome } from '../../kernel/index.js';
+import { OPERATION, seam, type Outcome } from '../../kernel/index.js';
 import { Queue, type Entry } from '../../support/queue.js';
 import { wrap, type Wrapped } from './wrap.js';
 
@@ -79,6 +79,7 @@ export function memoize<A, R>(
 
   const memoized = wrap<A, Awaited<R>>(({ op, arg }) => {
     const key = keyOf(arg);
+    seam.tool?.keyed(key);
     const kept = evict(key);
     if (kept && now() < kept.expires) {
       keep(kept);

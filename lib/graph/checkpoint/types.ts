@@ -1,4 +1,5 @@
 import { hasMethod, isObject, refuse } from '../../support/check.js';
+import { seam } from '../../kernel/index.js';
 
 /** What `fileStore` gives, a `Map`, a Keyv, or anything else with these methods, sync or async. */
 export interface CheckpointStore {
@@ -31,4 +32,5 @@ export function checkCheckpoint(name: string, value: unknown): void {
   if (typeof key !== 'string') refuse(`${name}.key`, 'a string', key);
   if (!['rerun', 'refuse', 'keep'].includes(ifChanged))
     refuse(`${name}.ifChanged`, '"rerun", "refuse" or "keep"', ifChanged, RangeError);
+  seam.tool?.checked(value, { store, key, ifChanged });
 }

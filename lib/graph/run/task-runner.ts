@@ -1,5 +1,5 @@
 import type { Task } from '../../future/types.js';
-import { failure, originOf, type Outcome, type Receiver } from '../../kernel/index.js';
+import { failure, originOf, seam, type Outcome, type Receiver } from '../../kernel/index.js';
 import { quote } from '../../support/check.js';
 import type { SavedRecord } from '../checkpoint/format.js';
 import type { Inputs } from '../shape/node.js';
@@ -43,8 +43,9 @@ export class TaskRunner {
 
   private attempt(task: number, inputs: Inputs): void {
     const { op, plan, state } = this.context;
-    const { run, options } = plan.nodes[task];
+    const { id, run, options } = plan.nodes[task];
     const call = (signal: AbortSignal): unknown => {
+      seam.tool?.named(id);
       state.countAttempt(task);
       return run(inputs, signal);
     };
@@ -57,12 +58,12 @@ export class TaskRunner {
   /** The Future comes from a task, so that the run's signal counts as in use, as for a plain one. */
   private attemptInFuture(task: number, call: Task<unknown>): void {
     const { context } = this;
-    const { options } = context.plan.nodes[task];
+    const { id, options } = context.plan.nodes[task];
     const attempts = withAttempts(call, options, context, (error, attempt, delay) =>
       context.state.emit(task, { type: 'retry', attempt, error, delay }),
     );
     context.op.call(
-      () => attempts,
+      () => (seam.tool?.named(id), attempts),
       options.undo ? this.undoableReceiver(task) : this.afterAttempts,
       task,
     );

@@ -45,6 +45,9 @@ const TASK_CHECKS: Checks = {
     ['string', 'function'].includes(typeof value) || refuse(name, 'a string or a function', value),
 };
 
+/** A task of `graphFrom` has these beside its options. */
+const SPEC_FIELDS: Checks = { id: noop, needs: noop, run: noop };
+
 const NO_OPTIONS: TaskOptions = {};
 
 export function checkIds(name: string, ids: unknown): void {
@@ -55,13 +58,19 @@ export function checkIds(name: string, ids: unknown): void {
 }
 
 /** Checks a task, and copies what its caller could change later. */
-export function readNode(id: unknown, needs: unknown, run: unknown, options: unknown): Node {
+export function readNode(
+  id: unknown,
+  needs: unknown,
+  run: unknown,
+  options: unknown,
+  isSpec = false,
+): Node {
   if (typeof id !== 'string') refuse('id', 'a string', id);
   try {
     if (needs !== undefined) checkIds('needs', needs);
     if (typeof run !== 'function')
       refuse('run', 'a function, since a graph can run many times', run);
-    return { id, run: run as Node['run'], options: readOptions(options) };
+    return { id, run: run as Node['run'], options: readOptions(options, isSpec) };
   } catch (error) {
     // The id is added here, so that the million tasks without a fault build no message.
     const Kind = error instanceof RangeError ? RangeError : TypeError;
@@ -75,8 +84,8 @@ export function readInput(id: unknown, schema: unknown): Node {
   return { ...node, schema: schema as Schema };
 }
 
-function readOptions(options: unknown): TaskOptions {
-  checkFields(options, TASK_CHECKS);
+function readOptions(options: unknown, isSpec: boolean): TaskOptions {
+  checkFields(options, TASK_CHECKS, '', isSpec ? SPEC_FIELDS : undefined);
   let copy: Record<string, unknown> | undefined;
   for (const key in TASK_CHECKS) {
     const value = (options as Inputs | undefined)?.[key];

@@ -1,0 +1,2 @@
+export { ambient, currentSignal } from './ambient.js';
+export { shield } from './shield.js';

@@ -1,0 +1,36 @@
+import { suggest } from '../graph/shape/messages.js';
+import { operationOf } from '../kernel/index.js';
+import { isPromise, isSignal, quote } from '../support/check.js';
+import { currentOrigin } from './origin.js';
+import type { Detector, Report } from './problem.js';
+import type { Watch } from './watch.js';
+
+/** Arguments that are allowed, and do not do what they seem to. */
+export function misuses(watch: Watch, report: Report): Detector {
+  return {
+    tool: {
+      checked(options, known) {
+        const unknown = Object.keys(options).filter((key) => !Object.hasOwn(known, key));
+        if (unknown.length === 0) return;
+        const names = Object.keys(known);
+        const advice = suggest(unknown[0], names) || ` The options are ${names.join(', ')}.`;
+        const what =
+          unknown.length > 1 ? 'are no options here, and are' : 'is no option here, and is';
+        const listed = unknown.slice(0, 5).map(quote).join(', ');
+        report('misuse', currentOrigin().site ?? watch.site, `${listed} ${what} ignored.${advice}`);
+      },
+      queued(op, work) {
+        if (!isPromise(work) && (operationOf(work)?.idle ?? true)) return;
+        const message =
+          'A limiter cannot hold back work that has already started. Pass a function that starts it.';
+        report('misuse', watch.workOf(op).site, message);
+      },
+      keyed(key) {
+        if (!isSignal(key)) return;
+        const message =
+          'The key of a memoized call is an AbortSignal. Write (signal) => memoized(argument, signal), or use the option key.';
+        report('misuse', watch.site, message);
+      },
+    },
+  };
+}

@@ -1,0 +1,51 @@
+import { operationOf, type Operation } from '../kernel/index.js';
+import type { Detector, Report } from './problem.js';
+import type { Watch } from './watch.js';
+
+/** Makers of operations that are no Future to the user, or that have no work to start. */
+const EXEMPT = /^(stream\/(source|iterate)|future\/deferred|ambient\/ties)$/;
+
+interface Idle {
+  readonly name: string;
+  readonly site: string;
+}
+
+/** Reports a Future once it cannot be started any more: when it is collected, or the watch ends. */
+export function neverStarted(watch: Watch, report: Report): Detector {
+  const idle = new Set<Idle>();
+  const entries = new WeakMap<Operation, Idle>();
+  const registry = new FinalizationRegistry(tell);
+
+  function tell(entry: Idle): void {
+    if (!idle.delete(entry)) return;
+    const advice = 'so it never ran. Await it, return it, or call .start().';
+    report(
+      'never-started',
+      entry.site,
+      `This ${entry.name} was never awaited or started, ${advice}`,
+    );
+  }
+
+  function excuse(op: Operation | undefined): void {
+    const entry = op && entries.get(op);
+    if (entry && idle.delete(entry)) registry.unregister(entry);
+  }
+
+  return {
+    tool: {
+      made(op, inputs) {
+        // Whatever takes it as an input answers for it.
+        for (const input of inputs) excuse(operationOf(input));
+        const { name, site, maker } = watch.workOf(op).origin;
+        if (!site || EXEMPT.test(maker)) return;
+        const entry = { name, site };
+        idle.add(entry);
+        entries.set(op, entry);
+        registry.register(op, entry, entry);
+        op.onHalt(() => excuse(op));
+      },
+      runBody: (op, body) => (excuse(op), body()),
+    },
+    close: () => idle.forEach(tell),
+  };
+}
