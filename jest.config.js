@@ -16,5 +16,7 @@ export default {
   globalSetup: '<rootDir>/spec/support/build.cjs',
   coverageProvider: 'v8',
   collectCoverageFrom: ['lib/**/*.ts'],
+  // Jest would leave a core free, which on two cores is half the machine.
+  maxWorkers: '100%',
   testTimeout: 30_000,
 };

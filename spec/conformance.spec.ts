@@ -19,7 +19,13 @@ import {
   wait,
   watch,
 } from './support/harness';
-import { others, withoutTask, withTask } from './support/subjects';
+import {
+  awaitedUnderAmbient,
+  others,
+  underAmbient,
+  withoutTask,
+  withTask,
+} from './support/subjects';
 
 useVirtualTime();
 
@@ -31,12 +37,17 @@ async function microtasks(count) {
   for (let tick = 0; tick < count; tick++) await undefined;
 }
 
+const plainAndAmbient = (subjects, convert) => [
+  ...Object.entries(subjects),
+  ...Object.entries(subjects).map(([name, each]) => [`${name}, under ambient`, convert(each)]),
+];
+
 test('every export is accounted for', () => {
   const covered = [...Object.keys(withTask), ...Object.keys(withoutTask), ...others];
   expect(Object.keys(loom).filter((name) => !covered.includes(name))).toEqual([]);
 });
 
-describe.each(Object.entries(withTask))('%s', (_name, subject) => {
+describe.each(plainAndAmbient(withTask, underAmbient))('%s', (_name, subject) => {
   const { make, eager, absorbs, value: valueIn = same, error: errorIn = same } = subject;
   const failureOf = (seen) => (absorbs ? absorbs(seen.value) : errorIn(seen.error));
 
@@ -241,11 +252,12 @@ describe.each(Object.entries(withTask))('%s', (_name, subject) => {
     expect([signal.aborted, longLived.future.state]).toEqual([false, 'running']);
   });
 
-  test('8: nested 3,000 deep, it starts and cancels', async () => {
+  const deep = subject.depth ?? 3000;
+  test(`8: nested ${deep.toLocaleString('en')} deep, it starts and cancels`, async () => {
     let deepest;
     const nested = (depth) =>
       make((signal) => (depth === 0 ? hang((deepest = signal)) : nested(depth - 1)));
-    const run = nested(3000);
+    const run = nested(deep);
     const seen = watch(run);
     while (!deepest) await jest.advanceTimersByTimeAsync(subject.timed ? 1 : 0);
     run.cancel(reason);
@@ -277,7 +289,7 @@ describe.each(Object.entries(withTask))('%s', (_name, subject) => {
   });
 });
 
-describe.each(Object.entries(withoutTask))('%s', (_name, make) => {
+describe.each(plainAndAmbient(withoutTask, awaitedUnderAmbient))('%s', (_name, make) => {
   test('1: it waits to be started', async () => {
     const [run, finish] = make();
     await advance(100);

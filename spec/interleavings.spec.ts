@@ -2,8 +2,10 @@
 // RUNS=100000 SEED=1 npm test -- interleavings
 import fc from 'fast-check';
 import { future } from 'taskloom';
+import { ambient } from 'taskloom/ambient';
+import { debug } from 'taskloom/debug';
 import { flush, listenerCount, takeUnhandled, useVirtualTime, watch } from './support/harness';
-import { reachable, trees, World } from './support/trees';
+import { AmbientWorld, reachable, trees, World } from './support/trees';
 
 useVirtualTime();
 
@@ -17,11 +19,10 @@ const cancels = fc.record({
   bySignal: fc.boolean(),
 });
 
-async function property(tree, cancel, patient) {
-  const world = new World(patient);
+async function property(tree, cancel, world, top) {
   const controller = new AbortController();
   const running = () => world.runs.filter((run) => run.running);
-  const root = future(world.build(tree), {
+  const root = top(world.build(tree), {
     signal: controller.signal,
     onSuppressed: world.suppress,
   });
@@ -40,7 +41,11 @@ async function property(tree, cancel, patient) {
   const unaborted = running().filter(({ signal }) => !signal.aborted);
   if (cancel.bySignal) controller.abort(reason);
   else root.cancel(reason);
-  expect(unaborted.filter(({ signal }) => signal.reason !== reason)).toEqual([]); // 2
+  expect(
+    unaborted
+      .filter(({ signal }) => signal.reason !== reason)
+      .map(({ signal }) => `${signal.reason}`),
+  ).toEqual([]); // 2
   await flush();
   await jest.runAllTimersAsync();
 
@@ -51,7 +56,7 @@ async function property(tree, cancel, patient) {
     [],
   ); // 1, 2
   expect(seen.error === reason).toBe(wasRunning); // 3
-  if (patient) expect(runningAtEnd).toBe(0); // 4
+  if (world.race.grace) expect(runningAtEnd).toBe(0); // 4
 
   const winners = [...reachable(seen.value)].filter((each) => each.run);
   expect(winners.filter(({ run }) => run.signal.aborted)).toEqual([]); // 5
@@ -69,8 +74,33 @@ async function property(tree, cancel, patient) {
   expect(listenerCount(controller.signal)).toBe(0); // 7
 }
 
-test(
-  `the rules hold on ${numRuns} random trees`,
-  () => fc.assert(fc.asyncProperty(trees, cancels, fc.boolean(), property), { seed, numRuns }),
+const ways = [
+  ['with signals', World, future],
+  ['under ambient', AmbientWorld, ambient],
+];
+const check = (runs, holds) =>
+  fc.assert(fc.asyncProperty(trees, cancels, fc.boolean(), holds), { seed, numRuns: runs });
+
+test.each(ways)(
+  `the rules hold on ${numRuns} random trees, %s`,
+  (_, Kind, top) =>
+    check(numRuns, (tree, cancel, patient) => property(tree, cancel, new Kind(patient), top)),
+  30_000 + numRuns * 50,
+);
+
+test.each(ways)(
+  'they hold under debug too, which finds no problem, %s',
+  (_, Kind, top) =>
+    check(Math.ceil(numRuns / 10), async (tree, cancel, patient) => {
+      const problems = [];
+      const { tree: draw, stop } = debug({ onProblem: (problem) => problems.push(problem) });
+      try {
+        await property(tree, cancel, new Kind(patient), top);
+        expect(draw()).toBe('');
+      } finally {
+        stop();
+      }
+      expect(problems).toEqual([]);
+    }),
   30_000 + numRuns * 50,
 );

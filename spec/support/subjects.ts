@@ -1,6 +1,7 @@
 // Every export that returns a Future, in the form that the conformance spec needs.
 import { EventEmitter } from 'node:events';
 import * as loom from 'taskloom';
+import { ambient, currentSignal } from 'taskloom/ambient';
 import { loadGraph } from 'taskloom/definition';
 import { stream } from 'taskloom/stream';
 import { z } from 'zod';
@@ -208,6 +209,28 @@ export const withoutTask = {
     const emitter = new EventEmitter();
     return [loom.waitForEvent(emitter, 'ping', options), () => emitter.emit('ping')];
   },
+};
+
+/**
+ * A subject inside `ambient`. It is awaited by an async function, its task is one, and no signal is
+ * passed: only `ambient` has the options, but for the `grace` that each level needs for itself.
+ */
+export const underAmbient = (subject) => ({
+  ...subject,
+  eager: false,
+  depth: 1000, // each level is three operations more
+  make: (task, options) =>
+    ambient(
+      async () =>
+        await subject.make(async () => await task(currentSignal()), { grace: options?.grace }),
+      options,
+    ),
+});
+
+/** The same for a subject without a task. */
+export const awaitedUnderAmbient = (make) => (options) => {
+  const [run, finish] = make();
+  return [ambient(async () => await run, options), finish];
 };
 
 /** The exports that make no Future. A new export must be listed here or above. */

@@ -1,6 +1,7 @@
 // Random trees of combinators and graphs, and a world that records what their tasks do.
 import fc from 'fast-check';
 import * as loom from 'taskloom';
+import { currentSignal } from 'taskloom/ambient';
 import { merge, stream } from 'taskloom/stream';
 import { hang, now, wait } from './harness';
 
@@ -78,7 +79,7 @@ const kinds = {
   awaited:
     (_, [a], world) =>
     async (signal) =>
-      await loom.future(a(), { signal, onSuppressed: world.suppress }),
+      await loom.future(a(), world.passOn(signal)),
   scope: (node, [a, ...rest], world) =>
     loom.scope((signal, { spawn, use }) => {
       const resource = world.resource(node);
@@ -204,6 +205,7 @@ export class World {
   absorbing = (future) => (this.absorbers.push(future), future);
 
   taskOf = (task) => task;
+  passOn = (signal) => ({ signal, onSuppressed: this.suppress });
 
   counts = new Map();
   /** Names that two runs of one tree have in common, if its nodes have ids. */
@@ -283,6 +285,19 @@ export class World {
       }
     };
     return node.wrapped ? loom.future(task) : task;
+  }
+}
+
+/** For trees below `ambient`. Each node is an async function that awaits its work, and gets no signal. */
+export class AmbientWorld extends World {
+  passOn = () => undefined;
+
+  build(node) {
+    let work;
+    return async () => {
+      work ??= super.build(node);
+      return await (typeof work === 'function' ? work(currentSignal()) : work);
+    };
   }
 }
 

@@ -74,6 +74,42 @@ export const combinatorJobs: Record<string, BenchJob> = {
     },
   },
 
+  ambient: {
+    title: 'map, 16 at a time, over async functions that a cancel reaches with no signal passed',
+    size: 100_000,
+    contenders: {
+      taskloom: mapper(async () => {
+        const { map } = await import('taskloom');
+        const { ambient } = await import('taskloom/ambient');
+        return (items) => ambient(map(items, echo, { concurrency: SLOTS }));
+      }),
+      'taskloom, without `ambient`': mapper(async () => {
+        const { map } = await import('taskloom');
+        return (items) => map(items, echo, { concurrency: SLOTS });
+      }),
+      Effect: mapper(async () => {
+        const Effect = await import('effect/Effect');
+        const each = (n: number) => Effect.promise(() => echo(n));
+        return (items) => Effect.runPromise(Effect.forEach(items, each, { concurrency: SLOTS }));
+      }),
+      // It has no bounded map, so this is sixteen loops: no task of its own for an item.
+      Effection: mapper(async () => {
+        const { all, run, until } = await import('effection');
+        return (items) =>
+          run(function* () {
+            const results = new Array<number>(items.length);
+            let next = 0;
+            function* worker() {
+              for (let at = next++; at < items.length; at = next++)
+                results[at] = yield* until(echo(items[at]));
+            }
+            yield* all(Array.from({ length: SLOTS }, worker));
+            return results;
+          });
+      }),
+    },
+  },
+
   cancel: {
     title: 'Start sleeps in `all`, then cancel',
     size: 10_000,

@@ -1,0 +1,4 @@
+import '../docs/stream-recipes.spec';
+import { expectNoProblems } from '../support/debugging';
+
+expectNoProblems();
