@@ -1,6 +1,6 @@
 // A client that gets every answer from a server that allows five requests a second. Another program
 // has just used the quota up, so the first requests are refused and the client has to pause.
-import { map, rateLimit, retry } from 'taskloom';
+import { map, rateLimit, retry, retryAfter } from 'taskloom';
 import { serveLocally } from './support/server.js';
 
 const began = performance.now();
@@ -36,9 +36,9 @@ async function getItem(id: number, signal: AbortSignal): Promise<string> {
   const response = await fetch(`${server.url}/${id}`, { signal });
   const text = await response.text();
   if (response.status !== 429) return text;
-  const seconds = Number(response.headers.get('Retry-After') ?? 1);
-  log(`item ${id} was refused: pausing for ${seconds} s`);
-  limit.pause(seconds * 1000);
+  const ms = retryAfter(response.headers.get('Retry-After')) ?? 1000;
+  log(`item ${id} was refused: pausing for ${ms / 1000} s`);
+  limit.pause(ms);
   throw new TooManyRequests();
 }
 

@@ -21,16 +21,30 @@ export { waitForEvent, type WaitForEventOptions } from './combinators/wait-for-e
 
 export { batch, type BatchOptions } from './flow/wrappers/batch.js';
 export { concurrencyLimit, type ConcurrencyLimiter } from './flow/limiters/concurrency-limit.js';
-export { debounce, type DebounceOptions } from './flow/wrappers/debounce.js';
+export { debounce, type Debounced, type DebounceOptions } from './flow/wrappers/debounce.js';
 export { latest, type LatestOptions } from './flow/wrappers/latest.js';
-export { QueueFullError, type Limiter, type LimiterOptions } from './flow/limiters/limiter.js';
-export { exhaust, memoize, type Memoized, type MemoizeOptions } from './flow/wrappers/memoize.js';
 export {
-  rateLimit,
+  QueueFullError,
+  type CallOptions,
+  type Limiter,
+  type LimiterOptions,
   type RateCallOptions,
-  type RateLimiter,
-  type RateLimitOptions,
-} from './flow/limiters/rate-limit.js';
+} from './flow/limiters/limiter.js';
+export { combineLimits } from './flow/limiters/combine-limits.js';
+export {
+  keyedLimit,
+  type KeyedCallOptions,
+  type KeyedLimiter,
+} from './flow/limiters/keyed-limit.js';
+export { retryAfter } from './flow/limiters/retry-after.js';
+export {
+  circuitBreaker,
+  type CircuitBreaker,
+  type CircuitBreakerOptions,
+} from './flow/breaker/circuit-breaker.js';
+export { CircuitOpenError, type CircuitState } from './flow/breaker/circuit.js';
+export { exhaust, memoize, type Memoized, type MemoizeOptions } from './flow/wrappers/memoize.js';
+export { rateLimit, type RateLimiter, type RateLimitOptions } from './flow/limiters/rate-limit.js';
 export { throttle, type ThrottleOptions } from './flow/wrappers/throttle.js';
 export type { Wrapped } from './flow/wrappers/wrap.js';
 

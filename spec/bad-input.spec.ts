@@ -28,6 +28,8 @@ const run = jest.fn();
 const one = () => graph().task('user', run);
 const WORK = 'a task (a function), a Future or a promise';
 const SOURCE = 'an iterable, an async iterable, a Future, or a function that gives an iterable';
+const slot = loom.concurrencyLimit(1);
+const keyed = () => loom.keyedLimit(() => slot);
 const COUNT = 'a whole number of 1 or more, or Infinity';
 const TIME = 'a number of milliseconds, 0 or more';
 
@@ -205,6 +207,56 @@ test.each([
     () => loom.rateLimit({ limit: 5, per: 1 }).pause(NaN),
     RangeError,
     'ms must be a finite number of milliseconds, 0 or more, got NaN',
+  ],
+  [() => loom.combineLimits([]), RangeError, 'limiters must hold at least one limiter, got none'],
+  [
+    () => loom.combineLimits(slot),
+    TypeError,
+    'limiters must be an array of limiters, got a function',
+  ],
+  [
+    () => loom.combineLimits([slot, loom.combineLimits([slot])]),
+    TypeError,
+    'limiters must have each member once, but limiters[1] repeats limiters[0]',
+  ],
+  ...[run, keyed(), loom.circuitBreaker()].map((member) => [
+    () => loom.combineLimits([slot, member]),
+    TypeError,
+    'limiters[1] must be made by concurrencyLimit, rateLimit or combineLimits, got a function',
+  ]),
+  [
+    () => loom.combineLimits([slot, loom.rateLimit({ limit: 2, per: 1 })])(run, { weight: 3 }),
+    RangeError,
+    'weight must be a number from 0 to the limit, 2, got 3',
+  ],
+  [() => slot(run, { priority: NaN }), RangeError, 'priority must be a number, got NaN'],
+  [() => keyed()(run), TypeError, 'key must be a value, such as a host name, got undefined'],
+  [
+    () => keyed().pause(1, undefined),
+    TypeError,
+    'key must be a value, such as a host name, got undefined',
+  ],
+  [
+    () => loom.keyedLimit(() => 2)(run, { key: 1 }),
+    TypeError,
+    'The result of make must be made by concurrencyLimit, rateLimit, combineLimits or circuitBreaker, got 2',
+  ],
+  [
+    () => (loom.rateLimit({ limit: 1, per: 1 }).limit = 0),
+    RangeError,
+    'limit must be a finite number of 1 or more, got 0',
+  ],
+  [() => loom.circuitBreaker({ failures: 0 }), RangeError, `failures must be ${COUNT}, got 0`],
+  [
+    () => loom.circuitBreaker({ failures: { ratio: 50 } }),
+    RangeError,
+    'failures.ratio must be a number above 0 and at most 1, got 50',
+  ],
+  [() => retry(run, { maxTime: -1 }), RangeError, `maxTime must be ${TIME}, got -1`],
+  [
+    () => loom.memoize(run).set(1, Promise.resolve()),
+    TypeError,
+    'value must be the result itself: await it first, got a promise',
   ],
   [() => loom.latest(run, { delay: '1' }), TypeError, `delay must be ${TIME}, got "1"`],
   [() => loom.exhaust(), TypeError, 'fn must be a function, got undefined'],

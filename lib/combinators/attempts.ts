@@ -1,8 +1,9 @@
 import { failure, type Operation, type Outcome, type Receiver } from '../kernel/index.js';
 import { askedAt, type CallSite } from '../support/call-site.js';
 import { checkTime } from '../support/check.js';
-import { abortError } from '../support/errors.js';
+import { abortError, timedOut } from '../support/errors.js';
 import { observe } from '../support/observe.js';
+import { now } from '../support/time.js';
 import { backoff } from './backoff.js';
 import { RetryError, type RetryOptions } from './retry-policy.js';
 import { sleep } from './sleep.js';
@@ -10,10 +11,12 @@ import { timeoutAt } from './timeout.js';
 
 /** What the library's own callers add to a policy. */
 export interface AttemptExtras {
-  /** Needed with `timeout` or `until`. */
+  /** Needed with `timeout`, `maxTime` or `until`. */
   site?: CallSite;
   /** The attempts are runs of a stream. See `Receiver.stage`. */
   stage?: boolean;
+  /** Asked after each failure: whether that attempt counts as the first. */
+  afresh?: () => boolean;
   /** Called before `onRetry`. Unlike that, it does not keep the attempt open. */
   announce?: RetryOptions['onRetry'];
 }
@@ -26,9 +29,13 @@ export function runAttempts<T>(
   extras: AttemptExtras,
 ): void {
   const { attempts = 3, delay = backoff(), retryIf, until, timeout, onRetry, grace } = policy;
+  const { maxTime = Infinity } = policy;
+  const end = now() + maxTime;
   const site = extras.site as CallSite;
   const receiver: Receiver = { stage: extras.stage, candidate: succeeded, failure: failed };
   let attempt = 0;
+  /** The failure of the last attempt that has one. */
+  let last: Outcome | undefined;
   let movedOn: Error | undefined;
 
   function next(): void {
@@ -51,6 +58,8 @@ export function runAttempts<T>(
 
   function failed(outcome: Outcome): void {
     if (outcome.cancelled || op.halted) return op.finish(outcome);
+    last = outcome;
+    if (extras.afresh?.()) attempt = 1;
     if (!retryIf || attempt >= attempts) return again(outcome);
     op.call((signal) => retryIf(outcome.result, signal, attempt), {
       value: (worthIt) => (worthIt && !op.halted ? again(outcome) : op.finish(outcome)),
@@ -60,7 +69,7 @@ export function runAttempts<T>(
 
   function again(outcome: Outcome): void {
     if (attempt >= attempts) return op.finish(outcome);
-    const error = outcome.result;
+    const error = (last = outcome).result;
     let ms: number;
     try {
       ms = typeof delay === 'function' ? delay(attempt, error) : delay;
@@ -68,6 +77,8 @@ export function runAttempts<T>(
     } catch (fault) {
       return giveUp(failure(fault), outcome);
     }
+    // A wait that leaves no time for an attempt is not begun.
+    if (now() + ms >= end && end < Infinity) return op.finish(outcome);
     const close = (): void => {
       movedOn ??= abortError('Cancelled: another attempt takes its place');
       op.discardAttempt(outcome, movedOn);
@@ -98,5 +109,11 @@ export function runAttempts<T>(
     else op.finish(outcome);
   }
 
+  if (maxTime < Infinity) {
+    op.deadline(maxTime, () => {
+      const reason = timedOut(maxTime, site);
+      op.finish(last ?? failure(reason), reason);
+    });
+  }
   next();
 }

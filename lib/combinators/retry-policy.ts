@@ -18,6 +18,8 @@ export interface RetryPolicy<T = unknown> {
   until?: (value: T, signal: AbortSignal, attempt: number) => boolean | PromiseLike<boolean>;
   /** Milliseconds for each attempt, after which it fails with a `TimeoutError`. */
   timeout?: number;
+  /** Milliseconds for all attempts and waits. It ends with the last error, or else a `TimeoutError`. */
+  maxTime?: number;
   /** Called before each wait, with the attempt that failed. */
   onRetry?: (error: unknown, attempt: number, delay: number) => void;
 }
@@ -51,5 +53,6 @@ export const RETRY_CHECKS: Checks = {
   retryIf: checkFunction,
   until: checkFunction,
   timeout: checkTime,
+  maxTime: checkTime,
   onRetry: checkFunction,
 };

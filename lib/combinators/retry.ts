@@ -21,7 +21,8 @@ export function retry<T>(
   if (typeof task !== 'function')
     refuse('task', 'a function, since a Future or promise cannot run twice', task);
   checkOptions(options, RETRY_CHECKS);
-  const site = options?.until || options?.timeout !== undefined ? callSite() : undefined;
   const policy = { ...options };
+  const site =
+    (policy.until ?? policy.timeout ?? policy.maxTime) === undefined ? undefined : callSite();
   return operation(options, undefined, (op) => runAttempts(op, task, policy, { site }));
 }

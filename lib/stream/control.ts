@@ -1,6 +1,7 @@
 // Operators that decide how a run ends.
 import { noop } from '../support/observe.js';
 import { onAbort } from '../support/on-abort.js';
+import { now } from '../support/time.js';
 import { runAttempts } from '../combinators/attempts.js';
 import type { RetryPolicy } from '../combinators/retry-policy.js';
 import { operation } from '../future/future.js';
@@ -34,10 +35,17 @@ export function orElse<T, U>(
   );
 }
 
-export function retry<T>(source: Producer<T>, policy: RetryPolicy): Producer<T> {
+export function retry<T>(
+  source: Producer<T>,
+  policy: RetryPolicy,
+  resetAfter: number,
+): Producer<T> {
   return produce((out) => {
+    let began = 0;
+    const run = (): unknown => ((began = now()), open(source, out.send));
+    const afresh = (): boolean => now() - began >= resetAfter;
     const attempts = operation(undefined, undefined, (op) =>
-      runAttempts(op, () => open(source, out.send), policy, { stage: true }),
+      runAttempts(op, run, policy, { stage: true, afresh }),
     );
     follow(out.op, attempts, out);
   });

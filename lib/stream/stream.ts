@@ -5,6 +5,7 @@ import {
   checkFunction,
   checkTime,
   isSignal,
+  type Checks,
 } from '../support/check.js';
 import { noop } from '../support/observe.js';
 import { RETRY_CHECKS, type RetryPolicy } from '../combinators/retry-policy.js';
@@ -42,6 +43,19 @@ export interface ChunkOptions {
   /** Each value of this source. */
   boundary?: Source<unknown>;
 }
+
+export interface StreamRetryOptions extends Omit<RetryPolicy, 'until' | 'timeout' | 'maxTime'> {
+  /** A run that lasted this many milliseconds starts the count and the backoff afresh. */
+  resetAfter?: number;
+}
+
+const STREAM_RETRY_CHECKS: Checks = {
+  attempts: checkCount,
+  delay: RETRY_CHECKS.delay,
+  retryIf: checkFunction,
+  onRetry: checkFunction,
+  resetAfter: checkTime,
+};
 
 /** Synchronous operators call each other directly, so only this many may follow one another. */
 const MAX_FUSED = 24;
@@ -273,11 +287,13 @@ export class Stream<out T> implements AsyncIterable<T> {
   }
 
   /** After a failure, runs the source again from its start. @example feed.retry({ attempts: 5 }) */
-  retry(options?: number | Omit<RetryPolicy, 'until' | 'timeout'>): Stream<T> {
+  retry(options?: number | StreamRetryOptions): Stream<T> {
     const policy = typeof options === 'number' ? { attempts: options } : options;
-    checkFields(policy, RETRY_CHECKS);
-    const { attempts, delay, retryIf, onRetry } = policy ?? {};
-    return new Stream(control.retry(this[PRODUCER], { attempts, delay, retryIf, onRetry }));
+    checkFields(policy, STREAM_RETRY_CHECKS);
+    const { attempts, delay, retryIf, onRetry, resetAfter = Infinity } = policy ?? {};
+    return new Stream(
+      control.retry(this[PRODUCER], { attempts, delay, retryIf, onRetry }, resetAfter),
+    );
   }
 
   /**

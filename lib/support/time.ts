@@ -29,6 +29,15 @@ export class Timers {
     this.clears.set(name, setTimer(callback, ms));
   }
 
+  /** A timer of 0 ms takes a millisecond, in which Node can make hundreds of turns. Fake timers need it all the same. */
+  setNextTurn(name: string, callback: () => void): void {
+    const fire = (): void => (this.clear(name), callback());
+    const clearTimer = setTimer(fire, 0);
+    const immediate = globalThis.setImmediate?.(fire);
+    this.clear(name);
+    this.clears.set(name, () => (clearTimer(), globalThis.clearImmediate?.(immediate)));
+  }
+
   clear(name: string): void {
     this.clears.get(name)?.();
   }

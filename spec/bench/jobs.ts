@@ -1,5 +1,6 @@
 import type { BenchJob } from './job.js';
 import { combinatorJobs } from './jobs/combinators.js';
+import { flowJobs } from './jobs/flow.js';
 import { graphJobs } from './jobs/graphs.js';
 import { limiterJobs } from './jobs/limiters.js';
 import { queueJobs } from './jobs/queues.js';
@@ -9,6 +10,7 @@ export const jobs: Record<string, BenchJob> = {
   ...graphJobs,
   ...combinatorJobs,
   ...limiterJobs,
+  ...flowJobs,
   ...streamJobs,
   ...queueJobs,
 };

@@ -20,6 +20,7 @@ test.each([
   ['deploy', 0, []],
   ['deploy', 1, ['--fail']],
   ['rate-limited-client', 0, []],
+  ['crawler', 0, []],
   ['build', 0, [file('packages')]],
   ['checks', 0, [file('checks.json', checks)]],
   ['lines', 0, [file('in.txt', 'line\n'.repeat(50)), file('out.txt')]],

@@ -90,7 +90,7 @@ describe.each([
       jest.advanceTimersByTime(10);
       for (let tick = 0; tick < offset; tick++) await undefined;
       cancelled.cancel();
-      const spent = second.mock.calls.length > 0 && 'pause' in limit;
+      const spent = second.mock.calls.length > 0 && 'per' in limit;
       expect((await outcome(third)).value - start).toBe(spent ? 20 : 10);
     }
   });

@@ -321,3 +321,77 @@ describe('batch', () => {
     expect(value.map(({ reason }) => reason.message)).toEqual([message, message]);
   });
 });
+
+test('batch with no options takes the calls of one turn, under steady traffic too', async () => {
+  const sizes = [];
+  const wrapped = batch((args) => (sizes.push(args.length), args));
+  for (let turn = 0; turn < 20; turn++) {
+    wrapped(1);
+    await undefined;
+    wrapped(2);
+    await flush();
+  }
+  expect(sizes).toEqual(Array(20).fill(2));
+});
+
+describe('debounce', () => {
+  test('with leading, runs the first call of each burst at once', async () => {
+    const timeline = { 0: 'a', 10: 'b', 20: 'c', 100: 'd', 130: 'e' };
+    expect(await play(debounce(logged(5).fn, 30, { leading: true }), timeline)).toEqual([
+      'a@5',
+      'c@55',
+      'c@55',
+      'd@105',
+      'e@135',
+    ]);
+  });
+
+  test('flush runs what is waiting, after the run before it, and gives its end', async () => {
+    const { log, fn } = logged(10);
+    const save = debounce(fn, 1000);
+    const seen = [save.flush(), save('a'), save.flush(), save.flush(), save('b'), save.flush()].map(
+      watch,
+    );
+    await advance(20);
+    expect(seen.map(({ value, at }) => `${value}@${at}`)).toEqual([
+      'undefined@0',
+      'a@10',
+      'a@10',
+      'a@10',
+      'b@20',
+      'b@20',
+    ]);
+    expect(log).toEqual(['+a@0', '-a@10', '+b@10', '-b@20']);
+  });
+
+  test('flush fails with its run, and is cancelled if the waiting callers leave', async () => {
+    const save = debounce(() => wait(10).then(throwing(boom)), 1000);
+    const seen = [save('a'), save.flush()].map(watch);
+    const second = save('b');
+    seen.push(watch(save.flush()));
+    second.cancel('left');
+    await advance(10);
+    expect(seen).toEqual([
+      { error: boom, at: 10 },
+      { error: boom, at: 10 },
+      { error: 'left', at: 0 },
+    ]);
+  });
+});
+
+test('latest without overlap starts only the newest call, once the run before has stopped', async () => {
+  const starts = [];
+  const wrapped = latest((arg) => (starts.push(`${arg}@${now()}`), stubborn(50, arg)()), {
+    overlap: false,
+  });
+  expect((await play(wrapped, { 0: 'a', 10: 'b', 20: 'c' })).at(-1)).toBe('c@100');
+  expect(starts).toEqual(['a@0', 'c@50']);
+});
+
+test('memoize.set primes the cache for its ttl, and a run that is going does not overwrite it', async () => {
+  const wrapped = memoize(logged(10).fn, { ttl: 50 });
+  const running = watch(wrapped('a'));
+  wrapped.set('a', 'primed');
+  expect(await play(wrapped, { 20: 'a', 50: 'a' })).toEqual(['primed@20', 'a@60']);
+  expect(running.value).toBe('a');
+});

@@ -91,6 +91,10 @@ export const withTask = {
     make: (task, options) =>
       loom.retry((signal) => task(signal), { retryIf: () => false, ...options }),
   },
+  'retry (maxTime)': {
+    make: (task, options) =>
+      loom.retry((signal) => task(signal), { attempts: 1, maxTime: 1000, ...options }),
+  },
   timeout: { make: (task, options) => loom.timeout(task, 1000, options) },
   'the combinator of docs/architecture.md': {
     make: (task, options) =>
@@ -115,6 +119,41 @@ export const withTask = {
   },
   rateLimit: {
     make: (task, options) => loom.rateLimit({ limit: 1, per: 1000 })(task, options),
+    eager: true,
+  },
+  combineLimits: {
+    make(task, options) {
+      const slot = loom.concurrencyLimit(1);
+      slot(() => {});
+      return loom.combineLimits([slot, loom.rateLimit({ limit: 1, per: 1000 })])(task, options);
+    },
+    eager: true,
+  },
+  keyedLimit: {
+    make: (task, options) =>
+      loom.keyedLimit(() => loom.concurrencyLimit(1))(task, { key: 1, ...options }),
+    eager: true,
+  },
+  'keyedLimit (breaker)': {
+    make: (task, options) =>
+      loom.keyedLimit(() => loom.circuitBreaker())(task, { key: 1, ...options }),
+    eager: true,
+  },
+  circuitBreaker: { make: (task, options) => loom.circuitBreaker()(task, options), eager: true },
+  'latest (no overlap)': wrapped((fn) => loom.latest(fn, { overlap: false })),
+  'debounce (leading)': wrapped((fn) => loom.debounce(fn, 1000, { leading: true })),
+  'Debounced.flush': {
+    make(task, options) {
+      const save = loom.debounce((_, signal) => task(signal), 1000);
+      const call = save('argument', {
+        signal: options?.signal?.aborted ? options.signal : undefined,
+      });
+      try {
+        return save.flush(options);
+      } finally {
+        call.cancel();
+      }
+    },
     eager: true,
   },
   latest: wrapped((fn) => loom.latest(fn)),
@@ -205,6 +244,12 @@ export const withoutTask = {
     const store = { get() {}, set() {}, delete: () => promise };
     return [loom.graph().task('a', one).clearCheckpoint({ store, key: '' }, options), resolve];
   },
+  'Limiter.idle'(options) {
+    const limit = loom.concurrencyLimit(1);
+    let resolve;
+    limit(() => new Promise((done) => (resolve = done)));
+    return [limit.idle(options), resolve];
+  },
   waitForEvent(options) {
     const emitter = new EventEmitter();
     return [loom.waitForEvent(emitter, 'ping', options), () => emitter.emit('ping')];
@@ -235,6 +280,7 @@ export const awaitedUnderAmbient = (make) => (options) => {
 
 /** The exports that make no Future. A new export must be listed here or above. */
 export const others = [
+  'CircuitOpenError',
   'Future',
   'GraphDefinitionError',
   'GraphError',
@@ -245,4 +291,5 @@ export const others = [
   'backoff',
   'cancelToken',
   'isAbortError',
+  'retryAfter',
 ];

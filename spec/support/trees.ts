@@ -102,6 +102,17 @@ const kinds = {
         : loom.concurrencyLimit(concurrency(node));
     return loom.future(() => loom.all(kids.map((kid) => limit(kid()))));
   },
+  combined: (node, kids) => () => {
+    const total = loom.concurrencyLimit(concurrency(node));
+    const limit = loom.keyedLimit((key) =>
+      key === 2
+        ? loom.circuitBreaker()
+        : loom.combineLimits([total, loom.rateLimit({ limit: 1, per: node.ms + 1 })]),
+    );
+    return loom.future(() =>
+      loom.all(kids.map((kid, at) => limit(kid(), { key: (node.k * at) % 3, priority: at }))),
+    );
+  },
   stream: (node, kids) =>
     merge([stream(kids), []])
       .mapAsync((kid, signal) => asTask(kid())(signal), {

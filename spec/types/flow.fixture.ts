@@ -1,6 +1,9 @@
 import {
   batch,
+  circuitBreaker,
+  combineLimits,
   concurrencyLimit,
+  keyedLimit,
   debounce,
   exhaust,
   map,
@@ -27,3 +30,18 @@ debounce(load, 1)();
 memoize(load).delete('1');
 // @ts-expect-error only a rate limiter takes a weight
 concurrencyLimit(1)(() => 1, { weight: 1 });
+
+const perHost = keyedLimit((host: string) =>
+  combineLimits([concurrencyLimit(host.length), rateLimit({ limit: 1, per: 1 })]),
+);
+exactly<Future<string>>()(
+  perHost((signal) => load(1, signal), { key: 'a', weight: 1, priority: 1 }),
+);
+exactly<Future<number>>()(keyedLimit(() => circuitBreaker())(async () => 1, { key: 1 }));
+exactly<Future<string | undefined>>()(debounce(load, 1).flush());
+// @ts-expect-error the key is required
+perHost(() => 1, {});
+// @ts-expect-error and typed
+perHost.pause(1, 2);
+// @ts-expect-error a breaker is no member
+combineLimits([circuitBreaker()]);

@@ -1,9 +1,9 @@
 import pLimit from 'p-limit';
 import { checkCount, checkFields } from '../../support/check.js';
-import type { Future } from '../../future/future.js';
-import { checkOptions, type Options, type Work } from '../../future/types.js';
+import { limiterOf } from './controls.js';
+import { Gate } from './gate.js';
 import { LIMITER_CHECKS, type Limiter, type LimiterOptions } from './limiter.js';
-import { asLimiter, WaitQueue } from './wait-queue.js';
+import { WaitQueue } from './wait-queue.js';
 
 export interface ConcurrencyLimiter extends Limiter {
   /** How many calls may run at a time. Lowering it cancels nothing. */
@@ -33,56 +33,43 @@ export function concurrencyLimit(
   // cannot drop a queued call, so a slot is asked for only when one is free, and waiters stay in
   // the queue. While some wait, a slot passes from call to call, which is cheaper.
   const slots = pLimit(concurrency);
-  const spare: (() => void)[] = [];
+  /** What gives back each slot that it has from p-limit. Those beyond the running calls are spare. */
+  const held: (() => void)[] = [];
 
-  function takeSlot(): () => void {
-    let giveBack!: () => void;
-    const held = new Promise<void>((resolve) => (giveBack = resolve));
-    void slots(() => held).then(queue.advance);
-    return giveBack;
+  function takeSlot(): void {
+    const kept = new Promise<void>((giveBack) => held.push(giveBack));
+    void slots(() => kept).then(gate.advance);
   }
 
-  function giveBackSpare(): void {
-    while (spare.length > 0) spare.pop()?.();
+  function keepAtMost(count: number): void {
+    while (held.length > Math.max(count, gate.active)) held.pop()?.();
   }
 
-  const queue: WaitQueue = new WaitQueue(
+  const gate: Gate = new Gate(
     {
-      isOpen: () => spare.length > 0 || slots.activeCount < slots.concurrency,
-      enter() {
-        const slot = spare.pop() ?? takeSlot();
-        return () => {
-          if (slots.activeCount > slots.concurrency) return slot();
-          spare.push(slot);
-          queue.advance();
-        };
-      },
-      rest: giveBackSpare,
-      slots: [
-        {
-          get full() {
-            return queue.active >= slots.concurrency;
-          },
-        },
-      ],
+      delay: () =>
+        gate.active < held.length || slots.activeCount < slots.concurrency ? 0 : Infinity,
+      enter: () => gate.active > held.length && takeSlot(),
+      exit: () => keepAtMost(slots.concurrency),
+      rest: () => keepAtMost(0),
       // p-limit takes a few microtasks to count a slot as free.
-      room: () => Math.max(0, slots.concurrency - queue.active),
+      room: () => Math.max(0, slots.concurrency - gate.active),
+      slots: {
+        get full() {
+          return gate.active >= slots.concurrency;
+        },
+      },
     },
     options?.maxPending,
   );
 
-  function limit<T>(work: Work<T>, callOptions?: Options): Future<T> {
-    checkOptions(callOptions);
-    return queue.call(work, callOptions, 1);
-  }
-
-  return Object.defineProperty(asLimiter(limit, queue), 'concurrency', {
+  return Object.defineProperty(limiterOf(new WaitQueue([gate], true), false), 'concurrency', {
     get: () => slots.concurrency,
     set(value: number) {
       checkCount('concurrency', value);
       slots.concurrency = value;
-      giveBackSpare();
-      queue.advance();
+      keepAtMost(value);
+      gate.advance();
     },
   }) as ConcurrencyLimiter;
 }

@@ -1,5 +1,7 @@
 import type { Future } from '../../future/future.js';
 import type { Options, Work } from '../../future/types.js';
+import type { Operation } from '../../kernel/index.js';
+import { askedAt, callSite } from '../../support/call-site.js';
 import { checkCount, type Checks } from '../../support/check.js';
 import { brand } from '../../support/errors.js';
 
@@ -8,19 +10,44 @@ export interface LimiterOptions {
   maxPending?: number;
 }
 
-/** Lets work start, first come, first served. */
-export interface Limiter<CallOptions extends Options = Options> {
-  /**
-   * Runs `work` when its turn comes, and settles as it does. The call joins the queue at once,
-   * awaited or not. A waiting call that is cancelled leaves at once, and uses nothing up.
-   */
-  <T>(work: Work<T>, options?: CallOptions): Future<T>;
+export interface CallOptions extends Options {
+  /** Among waiting calls, higher goes first, and ties in order of arrival. Default 0. */
+  priority?: number;
+}
+
+export interface RateCallOptions extends CallOptions {
+  /** How much of a rate limit the call uses. Default 1. */
+  weight?: number;
+}
+
+/** What every limiter has. It counts the calls that come through a combination too. */
+export interface LimiterControls {
   /** How many calls have started and not yet stopped. */
   readonly active: number;
   /** How many calls are waiting. */
   readonly pending: number;
   /** Cancels the calls that are waiting. Running ones go on. */
   clear(reason?: unknown): void;
+  /** Starts nothing for `ms`, as a Retry-After asks. It never shortens an earlier pause. */
+  pause(ms: number): void;
+  /**
+   * A Future that fulfils when no call is running or waiting, however they ended. It never fails,
+   * and cancelling it affects no call.
+   *
+   * @example
+   * for (const url of urls) limit(() => visit(url)).catch(console.error);
+   * await limit.idle();
+   */
+  idle(options?: Options): Future<void>;
+}
+
+/** Lets work start: by priority, and then first come, first served. */
+export interface Limiter<Call extends Options = CallOptions> extends LimiterControls {
+  /**
+   * Runs `work` when its turn comes, and settles as it does. The call joins the queue at once,
+   * awaited or not. A waiting call that is cancelled leaves at once, and uses nothing up.
+   */
+  <T>(work: Work<T>, options?: Call): Future<T>;
 }
 
 /**
@@ -37,3 +64,13 @@ export class QueueFullError extends Error {
 
 /** @internal */
 export const LIMITER_CHECKS: Checks = { maxPending: (name, value) => checkCount(name, value, 0) };
+
+/** @internal Only a refusal fails a call inside its start. Where that error was made, the stack was all ours. */
+export function blameCaller({ outcome }: Operation): void {
+  if (outcome?.cancelled === false) askedAt(callSite(), outcome.result as Error);
+}
+
+/** @internal Calls `action` once the code that awaits a call which is stopping now has gone on. */
+export function afterCallers(action: () => void): void {
+  void Promise.resolve().then().then().then(action);
+}

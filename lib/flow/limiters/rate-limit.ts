@@ -1,11 +1,16 @@
 import { checkFields, checkNumber, isObject, refuse } from '../../support/check.js';
 import { noop } from '../../support/observe.js';
-import { now, setTimer } from '../../support/time.js';
-import type { Future } from '../../future/future.js';
-import { checkOptions, type Options, type Work } from '../../future/types.js';
+import { now } from '../../support/time.js';
 import { slidingWindow, tokenBucket } from './allowance.js';
-import { LIMITER_CHECKS, type Limiter, type LimiterOptions } from './limiter.js';
-import { asLimiter, WaitQueue } from './wait-queue.js';
+import { limiterOf, waitingAt } from './controls.js';
+import { Gate } from './gate.js';
+import {
+  LIMITER_CHECKS,
+  type Limiter,
+  type LimiterOptions,
+  type RateCallOptions,
+} from './limiter.js';
+import { WaitQueue } from './wait-queue.js';
 
 export interface RateLimitOptions extends LimiterOptions {
   /** How many calls, or how much weight, may start in `per` milliseconds. */
@@ -18,14 +23,24 @@ export interface RateLimitOptions extends LimiterOptions {
   strategy?: 'sliding' | 'bucket';
 }
 
-export interface RateCallOptions extends Options {
-  /** How much of the limit the call uses. Default 1. */
-  weight?: number;
+export interface RateLimiter extends Limiter<RateCallOptions> {
+  /** Can be set. A waiting call that weighs more than the new limit rejects with a `RangeError`. */
+  limit: number;
+  /** Can be set. A longer window does not bring back the starts that had left the shorter one. */
+  per: number;
 }
 
-export interface RateLimiter extends Limiter<RateCallOptions> {
-  /** Starts nothing for `ms`, as a Retry-After asks. It never shortens an earlier pause. */
-  pause(ms: number): void;
+function checkLimit(limit: unknown): void {
+  checkNumber('limit', limit, 'a finite number of 1 or more', (n) => n >= 1 && n < Infinity);
+}
+
+function checkPer(per: unknown): void {
+  checkNumber(
+    'per',
+    per,
+    'a finite number of milliseconds above 0',
+    (ms) => ms > 0 && ms < Infinity,
+  );
 }
 
 const STRATEGIES = { sliding: slidingWindow, bucket: tokenBucket };
@@ -42,57 +57,46 @@ const STRATEGIES = { sliding: slidingWindow, bucket: tokenBucket };
 export function rateLimit(options: RateLimitOptions): RateLimiter {
   if (!isObject(options)) refuse('options', 'an object such as { limit, per }', options);
   const { limit, per, strategy = 'sliding', maxPending } = options;
-  checkNumber('limit', limit, 'a finite number of 1 or more', (n) => n >= 1 && n < Infinity);
-  checkNumber(
-    'per',
-    per,
-    'a finite number of milliseconds above 0',
-    (ms) => ms > 0 && ms < Infinity,
-  );
+  checkLimit(limit);
+  checkPer(per);
   if (!Object.hasOwn(STRATEGIES, strategy))
     refuse('strategy', '"sliding" or "bucket"', strategy, RangeError);
   checkFields(options, LIMITER_CHECKS, '', { limit: noop, per: noop, strategy: noop });
 
-  const allowance = STRATEGIES[strategy](limit, per);
-  let pausedUntil = -Infinity;
-  let clearTimer = noop;
-
-  const queue: WaitQueue = new WaitQueue(
+  const rate = { limit, per };
+  const allowance = STRATEGIES[strategy](rate);
+  const gate = new Gate(
     {
-      // The clock decides. A timer only says when to look again, so it may be early or late.
-      isOpen(weight) {
-        const time = now();
-        const delay = Math.max(pausedUntil - time, allowance.delay(weight, time));
-        clearTimer();
-        clearTimer = delay > 0 ? setTimer(queue.advance, delay) : noop;
-        return delay <= 0;
-      },
+      delay: (weight) => allowance.delay(weight, now()),
       enter: (weight) => allowance.spend(weight, now()),
-      rest: () => clearTimer(),
+      remembersUntil: allowance.fullAt,
+      get limit() {
+        return rate.limit;
+      },
     },
     maxPending,
   );
 
-  const wanted = `a number from 0 to the limit, ${limit}`;
-  const callChecks = {
-    weight: (name: string, value: unknown): void =>
-      checkNumber(name, value, wanted, (n) => n >= 0 && n <= limit),
-  };
-
-  function call<T>(work: Work<T>, callOptions?: RateCallOptions): Future<T> {
-    checkOptions(callOptions, callChecks);
-    return queue.call(work, callOptions, callOptions?.weight ?? 1);
+  function change(next: Partial<typeof rate>): void {
+    const isLower = (next.limit ?? Infinity) < rate.limit;
+    allowance.catchUp(now());
+    Object.assign(rate, next);
+    for (const call of isLower ? waitingAt(gate) : []) {
+      if (call.weight > rate.limit)
+        call.fail(
+          new RangeError(
+            `The limit was lowered to ${rate.limit}, below this call's weight of ${call.weight}`,
+          ),
+        );
+    }
+    gate.advance();
   }
 
-  return Object.assign(asLimiter(call, queue), {
-    pause(ms: number): void {
-      checkNumber(
-        'ms',
-        ms,
-        'a finite number of milliseconds, 0 or more',
-        (n) => n >= 0 && n < Infinity,
-      );
-      pausedUntil = Math.max(pausedUntil, now() + ms);
+  return Object.defineProperties(limiterOf(new WaitQueue([gate], true), true), {
+    limit: {
+      get: () => rate.limit,
+      set: (limit: number) => (checkLimit(limit), change({ limit })),
     },
-  });
+    per: { get: () => rate.per, set: (per: number) => (checkPer(per), change({ per })) },
+  }) as RateLimiter;
 }

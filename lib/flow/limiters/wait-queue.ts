@@ -1,144 +1,216 @@
 import { Future } from '../../future/future.js';
-import { checkWork, type Options, type Task, type Work } from '../../future/types.js';
-import { createOperation, FORWARD, seam, type Operation, type Slots } from '../../kernel/index.js';
-import { askedAt, callSite } from '../../support/call-site.js';
-import { abortError } from '../../support/errors.js';
-import { Queue, type Entry } from '../../support/queue.js';
-import { QueueFullError, type Limiter } from './limiter.js';
+import type { Task, Work } from '../../future/types.js';
+import { createOperation, FORWARD, seam, type Operation } from '../../kernel/index.js';
+import { made, type Gate } from './gate.js';
+import { Lane, precedes, type Waiting } from './lane.js';
+import { afterCallers, blameCaller, QueueFullError, type RateCallOptions } from './limiter.js';
 
-/** What makes one kind of limiter. */
-export interface Admission {
-  /** Whether a call may start now. If not, it calls the queue's `advance` once one may. */
-  isOpen(weight: number): boolean;
-  /** A call starts. Gives what to do once it has stopped. */
-  enter(weight: number): (() => void) | void;
-  /** Nobody is waiting. */
-  rest(): void;
-  /** How many calls are about to start, and so do not count as waiting. */
-  room?(): number;
-  readonly slots?: readonly Slots[];
-}
-
-/** One call of a limiter. */
-class QueuedCall {
+/**
+ * One call of a limiter. It is woken through a promise that it made itself, so that it runs in its own
+ * async context. It is admitted only then, at the moment that it really starts, and wakes the next.
+ */
+class Call implements Waiting {
   readonly op: Operation;
+  readonly serial = ++made.count;
+  readonly priority: number;
+  readonly weight: number;
+  rank = -1;
+  previous: Waiting | undefined;
+  next: Waiting | undefined;
+  lane: Lane | undefined;
+  resume: ((call: Call) => void) | undefined;
   /** Nothing if the work is a Future or promise, which is the operation's input. */
   task: Task<unknown> | undefined;
-  entry: Entry<QueuedCall> | undefined;
-  wake: ((call: QueuedCall) => void) | undefined;
-  exit: (() => void) | void = undefined;
 
   constructor(
-    arrive: (op: Operation, call: QueuedCall) => void,
+    readonly queue: WaitQueue,
     work: Work<unknown>,
-    options: Options | undefined,
-    readonly weight: number,
+    options: RateCallOptions | undefined,
   ) {
+    this.priority = options?.priority ?? 0;
+    this.weight = queue.weighs ? (options?.weight ?? 1) : 1;
     if (typeof work === 'function') this.task = work;
     this.op = createOperation(
       arrive,
       options,
       this.task ? undefined : [work],
       FORWARD,
-      this as QueuedCall,
+      this as Call,
     );
+  }
+
+  wake(): void {
+    const { resume } = this;
+    this.resume = undefined;
+    resume?.(this);
+  }
+
+  cancel(reason: unknown): void {
+    this.op.cancel(reason);
+  }
+
+  fail(error: Error): void {
+    this.op.reject(error);
   }
 }
 
-/**
- * The calls of a limiter. The first in line is woken through a promise that it made itself, so that
- * it runs in its own async context. It is admitted only then, at the moment that it really starts,
- * and wakes the next.
- */
+/** The way in to some gates. Every limiter has one, whose first gate is its own. */
 export class WaitQueue {
-  active = 0;
-  readonly waiters = new Queue<QueuedCall>();
+  /** Some gate counts weights. */
+  readonly weighs: boolean;
+  /** By weight, unless calls keep their order. */
+  private lanes: Map<number, Lane> | undefined;
 
+  /** `inOrder`: a heavy call holds back the light ones behind it. */
   constructor(
-    private readonly admission: Admission,
-    private readonly maxPending = Infinity,
-  ) {}
+    readonly gates: readonly Gate[],
+    readonly inOrder: boolean,
+  ) {
+    this.weighs = gates.some(({ admission }) => admission?.limit !== undefined);
+  }
 
-  call<T>(work: Work<T>, options: Options | undefined, weight: number): Future<T> {
-    checkWork('work', work);
-    const { op } = new QueuedCall(this.arrive, work, options, weight);
-    seam.tool?.queued(op, work, this.admission.slots ?? []);
+  /** The arguments have been checked. */
+  call<T>(work: Work<T>, options: RateCallOptions | undefined): Future<T> {
+    const { op } = new Call(this, work, options);
+    seam.tool?.queued(
+      op,
+      work,
+      this.gates.flatMap(({ admission }) => admission?.slots ?? []),
+    );
     op.startEagerly();
-    // Only a full queue fails a call this early. Where the error was made, the stack was all ours.
-    if (op.outcome?.cancelled === false) askedAt(callSite(), op.outcome.result as Error);
+    blameCaller(op);
     return new Future<T>(op);
   }
 
-  readonly advance = (): void => {
-    const first = this.waiters.first?.value;
-    if (!first) this.admission.rest();
-    else if (this.admission.isOpen(first.weight)) first.wake?.(first);
-  };
-
-  clear(reason: unknown = abortError()): void {
-    for (const { op } of this.waiters.toArray()) op.cancel(reason);
+  /** Whether a new call must wait: for room, or behind one that may be about to start. */
+  isBusy({ weight }: Call): boolean {
+    if (this.lanes?.has(this.inOrder ? 0 : weight)) return true;
+    for (const gate of this.gates) if (gate.delay(weight) > 0) return true;
+    for (const gate of this.gates) if (gate.hasParked && gate.candidate()) return true;
+    return false;
   }
 
-  private readonly arrive = (op: Operation, call: QueuedCall): void => {
-    const { admission, waiters, maxPending } = this;
-    if (waiters.size === 0 && admission.isOpen(call.weight)) return this.start(call);
-    if (waiters.size >= maxPending + (admission.room?.() ?? 0)) {
-      op.reject(new QueueFullError(`The queue is full: maxPending is ${maxPending}`));
-      return this.advance();
+  join(call: Call): void {
+    const { gates } = this;
+    const key = this.inOrder ? 0 : call.weight;
+    let lane = this.lanes?.get(key);
+    if (!lane) {
+      (this.lanes ??= new Map()).set(key, (lane = new Lane(gates)));
+      for (const gate of gates) (gate.lanes ??= new Set()).add(lane);
     }
-    call.entry = waiters.push(call);
-    op.onHalt(this.leave);
-    this.awaitTurn(call);
-  };
-
-  private readonly leave = (call: QueuedCall): void => {
-    if (!call.entry) return;
-    this.waiters.remove(call.entry);
-    call.entry = call.wake = undefined;
-    if (!call.op.halted) this.start(call);
-    this.advance();
-  };
-
-  private awaitTurn(call: QueuedCall): void {
-    void new Promise<QueuedCall>((wake) => (call.wake = wake)).then(this.takeTurn);
+    for (const gate of gates) gate.pending++;
+    (call.lane = lane).add(call);
+    if (lane.head !== call) return;
+    (lane.gate ?? gates[0]).park(lane);
+    advance(gates);
   }
 
-  private readonly takeTurn = (call: QueuedCall): void => {
-    if (call.op.halted) return;
-    if (this.admission.isOpen(call.weight)) this.leave(call);
-    else this.awaitTurn(call);
-  };
-
-  private start(call: QueuedCall): void {
-    const { op, task } = call;
-    call.task = undefined;
-    // Making a signal takes time, so a task enters only when it has one.
-    if (task) return op.call((signal) => (this.enter(call), task(signal)));
-    this.enter(call);
-    op.follow(op.take());
+  /** The caller must `advance` the gates. */
+  part(call: Call, lane: Lane): void {
+    const wasHead = lane.head === call;
+    call.lane = call.resume = undefined;
+    lane.remove(call);
+    if (!lane.head) {
+      lane.gate?.unpark(lane);
+      this.lanes?.delete(this.inOrder ? 0 : call.weight);
+      for (const gate of this.gates) gate.lanes?.delete(lane);
+    } else if (wasHead) lane.gate?.park(lane);
   }
-
-  private enter(call: QueuedCall): void {
-    call.exit = this.admission.enter(call.weight);
-    seam.tool?.admitted(call.op);
-    this.active++;
-    call.op.onStopped(this.exit);
-  }
-
-  private readonly exit = (call: QueuedCall): void => {
-    this.active--;
-    call.exit?.();
-  };
 }
 
-/** Gives a limiter's function the members of its queue. */
-export function asLimiter<F extends object>(
-  call: F,
-  queue: WaitQueue,
-): F & Pick<Limiter, 'active' | 'pending' | 'clear'> {
-  return Object.defineProperties(call, {
-    active: { get: () => queue.active },
-    pending: { get: () => queue.waiters.size },
-    clear: { value: (reason?: unknown) => queue.clear(reason) },
-  }) as F & Limiter;
+/** Wakes the first call at each gate that could start, the best of them first. */
+function advance(gates: readonly Gate[]): void {
+  if (gates.length === 1) return gates[0].advance();
+  const calls: Waiting[] = [];
+  for (const gate of gates) {
+    const call = gate.hasParked && gate.candidate();
+    if (call) calls.push(call);
+  }
+  if (calls.length > 1) calls.sort((a, b) => (precedes(a, b) ? -1 : 1));
+  for (const call of calls) call.wake();
+}
+
+function arrive(op: Operation, call: Call): void {
+  const { queue, weight } = call;
+  if (!queue.isBusy(call)) return start(call);
+  for (const { maxPending, pending } of queue.gates) {
+    if (pending < maxPending) continue;
+    if (pending < maxPending + Math.min(...queue.gates.map((gate) => gate.room(weight)))) continue;
+    op.reject(new QueueFullError(`The queue is full: maxPending is ${maxPending}`));
+    return advance(queue.gates);
+  }
+  op.onHalt(leave);
+  awaitTurn(call);
+  queue.join(call);
+}
+
+function awaitTurn(call: Call): void {
+  void new Promise<Call>((resume) => (call.resume = resume)).then(takeTurn);
+}
+
+/** Since it was woken, a limit may have changed, or a better call have come. */
+function takeTurn(call: Call): void {
+  if (!call.lane) return;
+  if (isNext(call, call.lane)) return leave(call);
+  awaitTurn(call);
+  advance(call.queue.gates);
+}
+
+function isNext(call: Call, lane: Lane): boolean {
+  const parkedAt = lane.gate as Gate;
+  if (parkedAt.candidate() !== call) return false;
+  for (const gate of lane.gates) {
+    const rival = gate !== parkedAt && gate.hasParked && gate.candidate();
+    if (rival && precedes(rival, call)) return false;
+  }
+  return true;
+}
+
+/** Its turn has come, or it has halted. */
+function leave(call: Call): void {
+  const { queue, lane, op } = call;
+  if (!lane) return;
+  queue.part(call, lane);
+  const { halted } = op;
+  for (const gate of queue.gates) gate.pending--;
+  if (!halted) start(call);
+  advance(queue.gates);
+  for (const gate of queue.gates) if (gate.pending === 0) rest(gate);
+}
+
+function start(call: Call): void {
+  const { op, task } = call;
+  call.task = undefined;
+  // Making a signal takes time, so a task enters only when it has one.
+  if (task) return op.call((signal) => (enter(call), task(signal)));
+  enter(call);
+  op.follow(op.take());
+}
+
+function enter({ op, queue, weight }: Call): void {
+  seam.tool?.admitted(op);
+  for (const gate of queue.gates) {
+    gate.active++;
+    gate.admission?.enter(weight);
+  }
+  op.onStopped(exit);
+}
+
+function exit({ queue: { gates } }: Call): void {
+  let isWanted = false;
+  for (const gate of gates) {
+    gate.active--;
+    gate.admission?.exit?.();
+    if (gate.pending === 0) rest(gate);
+    else isWanted ||= gate.hasParked;
+  }
+  if (!isWanted) return;
+  // Whoever awaits a call through several gates gets to pause one of them before the next starts.
+  if (gates.length > 1) afterCallers(() => advance(gates));
+  else advance(gates);
+}
+
+function rest(gate: Gate): void {
+  gate.admission?.rest?.();
+  if (gate.active === 0) gate.onIdle?.forEach((listener) => listener());
 }

@@ -12,7 +12,7 @@ import { wrap, type Wrapped } from './wrap.js';
 
 /** A batch runs when the first of these is reached. */
 export interface BatchOptions {
-  /** Milliseconds without a call. Default: 0, or never if there is a `maxWait`. */
+  /** Milliseconds without a call. Without this and `maxWait`, a batch is one turn of the event loop. */
   quiet?: number;
   /** Milliseconds after the first call of the batch. */
   maxWait?: number;
@@ -36,11 +36,8 @@ export function batch<A, R>(
 ): Wrapped<A, Awaited<R>> {
   checkFunction('fn', fn);
   checkFields(options, { quiet: checkTime, maxWait: checkTime, maxSize: checkCount });
-  const {
-    maxWait = Infinity,
-    quiet = maxWait === Infinity ? 0 : Infinity,
-    maxSize = Infinity,
-  } = options ?? {};
+  const { maxWait = Infinity, quiet, maxSize = Infinity } = options ?? {};
+  const oneTurn = quiet === undefined && maxWait === Infinity;
   let waiting: CallGroup<A> | undefined;
 
   function newGroup(): CallGroup<A> {
@@ -50,7 +47,8 @@ export function batch<A, R>(
       share: (results, index) => (results as R[])[index],
       closed: () => (waiting = undefined),
     });
-    group.timers.set('maxWait', maxWait, () => group.fire());
+    if (oneTurn) group.timers.setNextTurn('maxWait', () => group.fire());
+    else group.timers.set('maxWait', maxWait, () => group.fire());
     return group;
   }
 
@@ -58,7 +56,7 @@ export function batch<A, R>(
     const group = (waiting ??= newGroup());
     group.join(call);
     if (group.size >= maxSize) group.launch();
-    else group.timers.set('quiet', quiet, () => group.fire());
+    else if (quiet !== undefined) group.timers.set('quiet', quiet, () => group.fire());
   });
 }
 

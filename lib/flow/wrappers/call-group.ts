@@ -47,7 +47,11 @@ export class CallGroup<A> {
     const { members, rules } = this;
     const member: Member<A> = { arg: call.arg, index: 0, wake: noop };
     const entry = members?.push(member) as Entry<Member<A>>;
-    call.op.onHalt(() => this.members?.remove(entry));
+    call.op.onHalt(() => {
+      this.members?.remove(entry);
+      // With no argument left it cannot run, even if a `flush` still waits for it.
+      if (this.members?.size === 0) this.op.cancel(call.op.haltReason());
+    });
     void new Promise<void>((wake) => (member.wake = wake)).then(() =>
       entry === this.members?.last ? this.launch() : this.fire(),
     );

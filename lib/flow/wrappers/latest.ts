@@ -1,5 +1,6 @@
-import { checkFields, checkFunction, checkTime } from '../../support/check.js';
+import { checkBoolean, checkFields, checkFunction, checkTime } from '../../support/check.js';
 import { abortError } from '../../support/errors.js';
+import { noop } from '../../support/observe.js';
 import { sleep } from '../../combinators/sleep.js';
 import type { Operation } from '../../kernel/index.js';
 import { wrap, type Wrapped } from './wrap.js';
@@ -7,6 +8,8 @@ import { wrap, type Wrapped } from './wrap.js';
 export interface LatestOptions {
   /** Milliseconds that each call waits first, so that a burst of calls runs `fn` only once. */
   delay?: number;
+  /** If false, a run starts only when the one before has stopped. Default true. */
+  overlap?: boolean;
 }
 
 /**
@@ -22,9 +25,25 @@ export function latest<A, R>(
   options?: LatestOptions,
 ): Wrapped<A, Awaited<R>> {
   checkFunction('fn', fn);
-  checkFields(options, { delay: checkTime });
-  const delay = options?.delay;
+  checkFields(options, { delay: checkTime, overlap: checkBoolean });
+  const { delay, overlap = true } = options ?? {};
   let newest: Operation | undefined;
+  /** Without overlap: a run has not stopped, and this wakes the call that waits for that. */
+  let running = false;
+  let wake = noop;
+
+  function run(op: Operation, arg: A): void {
+    if (op.halted) return;
+    if (running)
+      return op.follow(new Promise<void>((resolve) => (wake = resolve)), {
+        value: () => run(op, arg),
+      });
+    if (!overlap) {
+      running = true;
+      op.onStopped(() => ((running = false), wake(), (wake = noop)));
+    }
+    op.call((signal) => fn(arg, signal));
+  }
 
   return wrap(({ op, arg }) => {
     const previous = newest;
@@ -33,8 +52,7 @@ export function latest<A, R>(
       if (newest === op) newest = undefined;
     });
     previous?.cancel(abortError('Cancelled: a newer call took its place'));
-    const run = (): void => op.call((signal) => fn(arg, signal));
-    if (delay === undefined) run();
-    else op.follow(sleep(delay), { value: run });
+    if (delay === undefined) run(op, arg);
+    else op.follow(sleep(delay), { value: () => run(op, arg) });
   });
 }

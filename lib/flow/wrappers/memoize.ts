@@ -1,7 +1,14 @@
-import { checkCount, checkFields, checkFunction, checkTime } from '../../support/check.js';
+import {
+  checkCount,
+  checkFields,
+  checkFunction,
+  checkTime,
+  hasMethod,
+  refuse,
+} from '../../support/check.js';
 import { now } from '../../support/time.js';
 import { future, type Future } from '../../future/future.js';
-import { OPERATION, seam, type Outcome } from '../../kernel/index.js';
+import { OPERATION, seam, success, type Outcome } from '../../kernel/index.js';
 import { Queue, type Entry } from '../../support/queue.js';
 import { wrap, type Wrapped } from './wrap.js';
 
@@ -15,6 +22,8 @@ export interface MemoizeOptions<A> {
 }
 
 export interface Memoized<A, R> extends Wrapped<A, R> {
+  /** Keeps `value` for `arg`, as if it had just arrived. Those who wait for a run still get its result. */
+  set(arg: A, value: R): void;
   /** Forgets the value, or the run, for `arg`. Those who wait for that run still get its result. */
   delete(arg: A): void;
   /** Does so for every argument. */
@@ -64,6 +73,13 @@ export function memoize<A, R>(
     if (cache.size > maxSize) evict(byLastUse.first?.value.key);
   }
 
+  function forget(arg: A): unknown {
+    const key = keyOf(arg);
+    evict(key);
+    runs.delete(key);
+    return key;
+  }
+
   function newRun(key: unknown, arg: A): Future<unknown> {
     const run = future((signal) => fn(arg, signal));
     const op = run[OPERATION];
@@ -88,11 +104,12 @@ export function memoize<A, R>(
   });
 
   return Object.assign(memoized, {
-    delete(arg: A): void {
-      const key = keyOf(arg);
-      evict(key);
-      runs.delete(key);
+    set(arg: A, value: Awaited<R>): void {
+      if (hasMethod(value, 'then')) refuse('value', 'the result itself: await it first', value);
+      const key = forget(arg);
+      if (ttl > 0) keep({ key, outcome: success(value), expires: now() + ttl });
     },
+    delete: (arg: A): void => void forget(arg),
     clear(): void {
       cache.clear();
       runs.clear();

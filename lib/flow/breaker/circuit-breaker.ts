@@ -1,0 +1,91 @@
+import { Future } from '../../future/future.js';
+import { checkOptions, checkWork, type Options, type Work } from '../../future/types.js';
+import { seam } from '../../kernel/index.js';
+import {
+  checkCount,
+  checkFields,
+  checkFunction,
+  checkNumber,
+  checkTime,
+  isObject,
+} from '../../support/check.js';
+import { blameCaller } from '../limiters/limiter.js';
+import { Circuit, type CircuitState } from './circuit.js';
+import { byRatio, inARow, type FailureRatio } from './tally.js';
+
+export interface CircuitBreakerOptions {
+  /** How many failures in a row open it, or which share of recent calls. Default 5. */
+  failures?: number | FailureRatio;
+  /** Milliseconds that it stays open before a probe. Default 10,000. */
+  coolDown?: number;
+  /** Whether an error counts. One that does not is a sign of life, like a value. A timeout always counts. */
+  isFailure?: (error: unknown) => boolean;
+  /** Called with each new state. */
+  onChange?: (state: CircuitState) => void;
+}
+
+/** Made by {@link circuitBreaker}. */
+export interface CircuitBreaker {
+  /** Runs `work` at once and settles as it does, or rejects at once with a `CircuitOpenError`. */
+  <T>(work: Work<T>, options?: Options): Future<T>;
+  readonly state: CircuitState;
+}
+
+/** Where a breaker keeps its state, for a `keyedLimit` of either build. */
+const CIRCUIT = Symbol.for('taskloom.circuit.2');
+
+/** @internal */
+export function circuitOf(value: unknown): Circuit | undefined {
+  return (value as { [CIRCUIT]?: Circuit } | undefined)?.[CIRCUIT];
+}
+
+function checkFailures(name: string, value: unknown): void {
+  if (!isObject(value)) return checkCount(name, value);
+  const { ratio, within, atLeast } = value as FailureRatio;
+  checkNumber(`${name}.ratio`, ratio, 'a number above 0 and at most 1', (n) => n > 0 && n <= 1);
+  checkNumber(
+    `${name}.within`,
+    within,
+    'a finite number of milliseconds above 0',
+    (ms) => ms > 0 && ms < Infinity,
+  );
+  checkCount(`${name}.atLeast`, atLeast);
+  seam.tool?.checked(value, { ratio, within, atLeast });
+}
+
+/**
+ * Makes a breaker that stops calling what keeps failing. A call settles as its work does. After too
+ * many failures, calls reject at once with a `CircuitOpenError`; after `coolDown`, one probe decides.
+ * A timeout is a failure, also one that cancels the call from outside. Any other cancel counts for nothing.
+ *
+ * @example
+ * const breaker = circuitBreaker({ failures: 3, coolDown: 5000 });
+ * const user = await timeout(breaker((signal) => getUser(signal)), 1000);
+ */
+export function circuitBreaker(options?: CircuitBreakerOptions): CircuitBreaker {
+  checkFields(options, {
+    failures: checkFailures,
+    coolDown: checkTime,
+    isFailure: checkFunction,
+    onChange: checkFunction,
+  });
+  const { failures = 5, coolDown = 10_000, isFailure, onChange } = options ?? {};
+  const rule = typeof failures === 'number' ? failures : { ...failures };
+  const newTally = (): ReturnType<typeof inARow> =>
+    typeof rule === 'number' ? inARow(rule) : byRatio(rule);
+  const circuit = new Circuit({ newTally, coolDown, isFailure, onChange });
+
+  function breaker<T>(work: Work<T>, callOptions?: Options): Future<T> {
+    checkWork('work', work);
+    checkOptions(callOptions);
+    const op = circuit.guard(work, callOptions);
+    op.startEagerly();
+    blameCaller(op);
+    return new Future<T>(op);
+  }
+
+  return Object.defineProperties(breaker, {
+    state: { get: () => circuit.state },
+    [CIRCUIT]: { value: circuit },
+  }) as CircuitBreaker;
+}

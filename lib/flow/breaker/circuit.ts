@@ -1,0 +1,146 @@
+import type { Options, Work } from '../../future/types.js';
+import { createOperation, FORWARD, type Operation, type Outcome } from '../../kernel/index.js';
+import { brand, isAbortError } from '../../support/errors.js';
+import { observe } from '../../support/observe.js';
+import { now } from '../../support/time.js';
+import { made } from '../limiters/gate.js';
+import type { Tally } from './tally.js';
+
+/** `half-open` is from the end of the cool-down until a probe has decided. */
+export type CircuitState = 'closed' | 'open' | 'half-open';
+
+/**
+ * A circuit breaker refused a call. The work never started. `cause` is the failure that opened it.
+ *
+ * @example
+ * retry(() => breaker(load), { delay: (_, error) => (error instanceof CircuitOpenError ? error.retryAfter : 100) });
+ */
+export class CircuitOpenError extends Error {
+  static {
+    brand(this, 'CircuitOpenError');
+  }
+
+  constructor(
+    /** Milliseconds until a probe is let through. While one is running, the whole cool-down. */
+    readonly retryAfter: number,
+    options?: ErrorOptions,
+  ) {
+    super(`The circuit is open: try again in ${Math.ceil(retryAfter)} ms`, options);
+  }
+}
+
+/** @internal */
+export interface CircuitRules {
+  readonly newTally: () => Tally;
+  readonly coolDown: number;
+  readonly isFailure: ((error: unknown) => boolean) | undefined;
+  readonly onChange: ((state: CircuitState) => void) | undefined;
+}
+
+interface Guarded {
+  readonly circuit: Circuit;
+  task: Work<unknown> | undefined;
+  op: Operation | undefined;
+  /** The circuit's, when the call was let through. */
+  era: number;
+}
+
+/** Ours, that of `AbortSignal.timeout`, or the AbortError in which Node's own functions wrap either. */
+function isTimeout(error: unknown): boolean {
+  const inner = isAbortError(error) ? error.cause : error;
+  return (inner as Error | undefined)?.name === 'TimeoutError';
+}
+
+/** @internal The state of one breaker. It has no timer: the cool-down ends when somebody looks. */
+export class Circuit {
+  readonly serial = ++made.count;
+  private current: CircuitState = 'closed';
+  /** Counts the changes of state. What began before the last one says nothing about the present. */
+  private era = 0;
+  private tally: Tally;
+  private probing = false;
+  private openUntil = 0;
+  private cause: unknown;
+
+  constructor(private readonly rules: CircuitRules) {
+    this.tally = rules.newTally();
+  }
+
+  get state(): CircuitState {
+    if (this.current === 'open' && now() >= this.openUntil) this.change('half-open');
+    return this.current;
+  }
+
+  get remembersUntil(): number {
+    return this.current === 'closed' ? this.tally.remembersUntil : Infinity;
+  }
+
+  /** An idle operation that runs `work` if the circuit lets it through at its start. */
+  guard(work: Work<unknown>, options: Options | undefined): Operation {
+    const task = typeof work === 'function' ? work : undefined;
+    const call: Guarded = { circuit: this, task, op: undefined, era: 0 };
+    return (call.op = createOperation(
+      Circuit.begin,
+      options,
+      task ? undefined : [work],
+      FORWARD,
+      call,
+    ));
+  }
+
+  private static begin(this: void, op: Operation, call: Guarded): void {
+    const { circuit, task } = call;
+    const { state } = circuit;
+    if (state === 'open' || circuit.probing) {
+      const retryAfter = state === 'open' ? circuit.openUntil - now() : circuit.rules.coolDown;
+      return op.reject(new CircuitOpenError(Math.max(0, retryAfter), { cause: circuit.cause }));
+    }
+    circuit.probing = state === 'half-open';
+    call.era = circuit.era;
+    call.task = undefined;
+    // At the halt, so that a timeout counts even if the work never stops.
+    op.onHalt(Circuit.halted);
+    op.run(task ?? op.take());
+  }
+
+  private static halted(this: void, { circuit, era, op }: Guarded): void {
+    if (op && era === circuit.era) circuit.record(op);
+  }
+
+  private record(op: Operation): void {
+    const outcome = op.outcome as Outcome;
+    const wasProbe = this.probing;
+    this.probing = false;
+    const failed = !outcome.ok && this.judge(op, outcome);
+    if (failed === undefined) return;
+    if (failed) this.cause = outcome.result;
+    if (wasProbe ? failed : this.tally.count(failed)) {
+      this.openUntil = now() + this.rules.coolDown;
+      this.change('open', op);
+    } else if (wasProbe) {
+      this.cause = undefined;
+      this.tally = this.rules.newTally();
+      this.change('closed', op);
+    }
+  }
+
+  /** Whether it counts as a failure, or nothing if it does not count at all. */
+  private judge(op: Operation, { result, cancelled }: Outcome): boolean | undefined {
+    // A call that is cancelled because a sibling has timed out has that timeout as its cause.
+    if (isTimeout(result) && !(cancelled && isAbortError(result))) return true;
+    if (cancelled || isAbortError(result)) return undefined;
+    try {
+      return this.rules.isFailure ? Boolean(this.rules.isFailure(result)) : true;
+    } catch (error) {
+      op.report(error);
+      return true;
+    }
+  }
+
+  private change(state: CircuitState, op?: Operation): void {
+    const { onChange } = this.rules;
+    this.current = state;
+    this.era++;
+    observe(() => onChange?.(state), op && ((error) => op.report(error)));
+  }
+}

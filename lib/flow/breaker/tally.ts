@@ -1,0 +1,61 @@
+import { Queue } from '../../support/queue.js';
+import { now } from '../../support/time.js';
+
+/** Opens when at least `atLeast` calls have ended in the last `within` ms, and `ratio` of them failed. */
+export interface FailureRatio {
+  /** Above 0, and at most 1. */
+  ratio: number;
+  within: number;
+  atLeast: number;
+}
+
+/** @internal The outcomes that a closed breaker remembers. */
+export interface Tally {
+  /** Gives whether that is too many failures. */
+  count(failed: boolean): boolean;
+  /** Until when it remembers a failure. */
+  readonly remembersUntil: number;
+}
+
+/** @internal */
+export function inARow(limit: number): Tally {
+  let failures = 0;
+  return {
+    count: (failed) => (failures = failed ? failures + 1 : 0) >= limit,
+    get remembersUntil() {
+      return failures > 0 ? Infinity : -Infinity;
+    },
+  };
+}
+
+/** Outcomes this close together, as a share of the window, leave it together. That bounds the memory. */
+const GRAIN = 1 / 1000;
+
+/** @internal */
+export function byRatio({ ratio, within, atLeast }: FailureRatio): Tally {
+  const spans = new Queue<{ since: number; calls: number; failures: number }>();
+  let [calls, failures, lastFailure] = [0, 0, -Infinity];
+  return {
+    count(failed) {
+      const time = now();
+      for (let old; (old = spans.first?.value) && old.since + within <= time; spans.shift()) {
+        calls -= old.calls;
+        failures -= old.failures;
+      }
+      let span = spans.last?.value;
+      if (!span || time >= span.since + within * GRAIN)
+        spans.push((span = { since: time, calls: 0, failures: 0 }));
+      span.calls++;
+      calls++;
+      if (failed) {
+        span.failures++;
+        failures++;
+        lastFailure = time;
+      }
+      return calls >= atLeast && failures / calls >= ratio;
+    },
+    get remembersUntil() {
+      return lastFailure + within;
+    },
+  };
+}

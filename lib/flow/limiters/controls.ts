@@ -1,0 +1,91 @@
+// What all limiters have in common, seen from outside.
+import { operation, type Future } from '../../future/future.js';
+import { checkOptions, checkWork, type Options, type Work } from '../../future/types.js';
+import { checkNumber, type Checks } from '../../support/check.js';
+import { abortError } from '../../support/errors.js';
+import type { Gate } from './gate.js';
+import type { Waiting } from './lane.js';
+import {
+  afterCallers,
+  type Limiter,
+  type LimiterControls,
+  type RateCallOptions,
+} from './limiter.js';
+import type { WaitQueue } from './wait-queue.js';
+
+/** Where a limiter keeps its queue, for combinations of either build. */
+const QUEUE = Symbol.for('taskloom.queue.2');
+
+export function queueOf(value: unknown): WaitQueue | undefined {
+  return (value as { [QUEUE]?: WaitQueue } | undefined)?.[QUEUE];
+}
+
+export const CALL_CHECKS: Checks = {
+  priority: (name, value) => checkNumber(name, value, 'a number', (n) => !Number.isNaN(n)),
+};
+
+/** The weight is checked against the gates, by `checkWeight`. */
+export const RATE_CALL_CHECKS: Checks = { ...CALL_CHECKS, weight: () => {} };
+
+export function checkWeight(weight: unknown, gates: readonly Gate[]): void {
+  if (weight === undefined) return;
+  const limit = Math.min(...gates.map(({ admission }) => admission?.limit ?? Infinity));
+  const wanted =
+    limit < Infinity ? `a number from 0 to the limit, ${limit}` : 'a number of 0 or more';
+  checkNumber('weight', weight, wanted, (n) => n >= 0 && n <= limit);
+}
+
+export function checkPause(ms: unknown): void {
+  checkNumber(
+    'ms',
+    ms,
+    'a finite number of milliseconds, 0 or more',
+    (n) => n >= 0 && n < Infinity,
+  );
+}
+
+/** In order of arrival. */
+export function waitingAt(gate: Gate): Waiting[] {
+  return [...(gate.lanes ?? [])]
+    .flatMap((lane) => lane.calls())
+    .sort((a, b) => a.serial - b.serial);
+}
+
+function whenIdle(gate: Gate, options: Options | undefined): Future<void> {
+  checkOptions(options);
+  return operation(options, undefined, (op) => {
+    // Whoever awaited the last call may make another.
+    const look = (): void => afterCallers(() => gate.idle && op.resolve(undefined));
+    (gate.onIdle ??= new Set()).add(look);
+    op.onHalt(() => gate.onIdle?.delete(look));
+    if (gate.idle) look();
+  });
+}
+
+/** Gives a limiter's function the members that show and steer `gate`. */
+export function withControls<F extends object>(call: F, gate: Gate): F & LimiterControls {
+  return Object.defineProperties(
+    Object.assign(call, {
+      clear(reason: unknown = abortError()): void {
+        for (const waiting of waitingAt(gate)) waiting.cancel(reason);
+      },
+      pause(ms: number): void {
+        checkPause(ms);
+        gate.pause(ms);
+      },
+      idle: (options?: Options) => whenIdle(gate, options),
+    }),
+    { active: { get: () => gate.active }, pending: { get: () => gate.pending } },
+  ) as F & LimiterControls;
+}
+
+/** The limiter that is the way in to `queue`. */
+export function limiterOf(queue: WaitQueue, takesWeight: boolean): Limiter<RateCallOptions> {
+  function limit<T>(work: Work<T>, options?: RateCallOptions): Future<T> {
+    checkOptions(options, takesWeight ? RATE_CALL_CHECKS : CALL_CHECKS);
+    if (takesWeight) checkWeight(options?.weight, queue.gates);
+    checkWork('work', work);
+    return queue.call(work, options);
+  }
+  return Object.defineProperty(withControls(limit, queue.gates[0]), QUEUE, { value: queue });
+}

@@ -1,0 +1,131 @@
+import { Future } from '../../future/future.js';
+import { checkOptions, checkWork, type Options, type Work } from '../../future/types.js';
+import { checkFunction, refuse } from '../../support/check.js';
+import { noop } from '../../support/observe.js';
+import { Ranking } from '../../support/ranking.js';
+import { now } from '../../support/time.js';
+import { circuitOf, type CircuitBreaker } from '../breaker/circuit-breaker.js';
+import type { Circuit } from '../breaker/circuit.js';
+import { checkPause, checkWeight, queueOf, RATE_CALL_CHECKS, withControls } from './controls.js';
+import { Gate, made } from './gate.js';
+import {
+  blameCaller,
+  type Limiter,
+  type LimiterControls,
+  type RateCallOptions,
+} from './limiter.js';
+import { WaitQueue } from './wait-queue.js';
+
+export interface KeyedCallOptions<K> extends RateCallOptions {
+  /** Compared as by a `Map`. */
+  key: K;
+}
+
+/** A limiter for each key. Its counts, `clear` and `idle` cover all keys. */
+export interface KeyedLimiter<K> extends LimiterControls {
+  /** Runs `work` through the limiter of `options.key`, and settles and is cancelled as a call of that. */
+  <T>(work: Work<T>, options: KeyedCallOptions<K>): Future<T>;
+  /** Starts nothing of that key for `ms`, or without a key, nothing at all. */
+  pause(ms: number, key?: K): void;
+  /** How many keys it remembers. */
+  readonly size: number;
+}
+
+interface Entry {
+  readonly key: unknown;
+  /** Its first gate is the key's own, for its pause and its counts. */
+  readonly queue: WaitQueue;
+  /** What was made for this key. Shared members remember for themselves. */
+  readonly memories: readonly { readonly remembersUntil: number }[];
+  readonly circuit: Circuit | undefined;
+  /** When to look again whether it can be forgotten, while it has a rank. */
+  until: number;
+  rank: number;
+}
+
+const KEYED_CHECKS = { ...RATE_CALL_CHECKS, key: noop };
+
+/**
+ * Makes a limiter, or a circuit breaker, for each key when that is first used. A call settles and is
+ * cancelled as one of that limiter. A key is forgotten once it has nothing to remember: no call, no
+ * pause, no start within its rate window, and no failure counted by its breaker. That takes no timer.
+ *
+ * @example
+ * const perHost = keyedLimit(() => concurrencyLimit(2));
+ * const page = await perHost((signal) => fetch(url, { signal }), { key: url.host });
+ */
+export function keyedLimit<K = unknown>(
+  make: (key: K) => Limiter | CircuitBreaker,
+): KeyedLimiter<K> {
+  checkFunction('make', make);
+  const all = new Gate();
+  const entries = new Map<unknown, Entry>();
+  /** The keys with no call, which still remember something. */
+  const resting = new Ranking<Entry>((a, b) => a.until < b.until);
+
+  function review(entry: Entry): void {
+    if (entry.rank >= 0) resting.remove(entry);
+    if (!entry.queue.gates[0].idle) return;
+    entry.until = Math.max(...entry.memories.map((each) => each.remembersUntil));
+    if (entry.until > now()) resting.add(entry);
+    else if (entries.get(entry.key) === entry) entries.delete(entry.key);
+  }
+
+  function sweep(): void {
+    for (let first; (first = resting.first) && first.until <= now();) review(first);
+  }
+
+  function create(key: K): Entry {
+    const before = made.count;
+    const limiter = make(key);
+    const [inner, circuit] = [queueOf(limiter), circuitOf(limiter)];
+    if (!inner && !circuit) {
+      const wanted = 'made by concurrencyLimit, rateLimit, combineLimits or circuitBreaker';
+      refuse('The result of make', wanted, limiter);
+    }
+    const own = new Gate();
+    const queue = new WaitQueue([own, all, ...(inner?.gates ?? [])], inner?.inOrder ?? true);
+    const memories = [...queue.gates, ...(circuit ? [circuit] : [])].filter(
+      ({ serial }) => serial > before,
+    );
+    const entry: Entry = { key, queue, memories, circuit, until: 0, rank: -1 };
+    own.onIdle = new Set([() => review(entry)]);
+    entries.set(key, entry);
+    return entry;
+  }
+
+  function using<R>(key: K | undefined, action: (entry: Entry) => R): R {
+    if (key === undefined || key === null) refuse('key', 'a value, such as a host name', key);
+    sweep();
+    const entry = entries.get(key) ?? create(key);
+    try {
+      return action(entry);
+    } finally {
+      review(entry);
+    }
+  }
+
+  function limit<T>(work: Work<T>, options: KeyedCallOptions<K>): Future<T> {
+    checkWork('work', work);
+    checkOptions(options, KEYED_CHECKS);
+    return using((options as Options & { key?: K })?.key, ({ queue, circuit }) => {
+      checkWeight(options.weight, queue.gates);
+      if (!circuit) return queue.call(work, options);
+      const guarded = circuit.guard(work, undefined);
+      const call = queue.call(new Future<T>(guarded), options);
+      blameCaller(guarded);
+      return call;
+    });
+  }
+
+  const keyed = Object.assign(withControls(limit, all), {
+    pause(ms: number, ...key: [K?]): void {
+      checkPause(ms);
+      if (key.length === 0) all.pause(ms);
+      else using(key[0], ({ queue }) => queue.gates[0].pause(ms));
+    },
+  });
+  return Object.defineProperty(keyed, 'size', {
+    get: () => (sweep(), entries.size),
+  }) as unknown as KeyedLimiter<K>;
+}
