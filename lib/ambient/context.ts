@@ -38,7 +38,7 @@ function toolFor(storage: Contexts): Partial<Seam> {
     runBody: inNoTask,
     runCleanup: inNoTask,
     beginTask: (op, signal) => (isBelow(op) ? new Frame(storage, op, signal) : undefined),
-    awaited: (future, onFulfilled) => currentFrame()?.await(future, onFulfilled !== undefined),
+    awaited: (future, onFulfilled) => currentFrame()?.await(future, onFulfilled),
     detached: (op) => Frame.detach(op, currentFrame()),
     called: (op) => currentFrame()?.adopt(op, 'call'),
     looped: (op) => currentFrame()?.adopt(op, 'loop'),

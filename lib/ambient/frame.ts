@@ -8,9 +8,11 @@ import {
   type Operation,
 } from '../kernel/index.js';
 import type { Task } from '../future/types.js';
+import { isAwait } from '../support/await.js';
 import type { Storage } from '../support/storage.js';
+import { Awaits } from './awaits.js';
 import { TaskSignal } from '../support/task-signal.js';
-import { awaitAsChild, cancelWith, keepDetached, type Tie } from './ties.js';
+import { cancelWith, keepDetached, type Tie } from './ties.js';
 
 /** The calls and loops that a task's cancel will reach, with what undoes that. */
 const adopted = new WeakMap<Operation, Tie | undefined>();
@@ -22,6 +24,7 @@ const sourceSignals = new WeakMap<Operation, AbortSignal>();
 /** One call of a task, and its children. A timer may carry it for long, so at its end it holds nothing. */
 export class Frame implements TaskCall {
   private ties: Set<Tie> | undefined;
+  private awaits: Awaits | undefined;
 
   constructor(
     private readonly storage: Storage<Frame | null>,
@@ -42,16 +45,16 @@ export class Frame implements TaskCall {
     return this.storage.run(this, () => callTask(task, this.ownSignal));
   }
 
-  /** Gives nothing where a plain await will do. `wantsValue` is false for `.catch` and `.finally`. */
-  await(future: Handle, wantsValue: boolean): Promise<unknown> | undefined {
+  /** Gives nothing where a plain await will do. */
+  await(future: Handle, onFulfilled: unknown): Promise<unknown> | undefined {
     const child = future[OPERATION];
     if (isShielded(child)) return undefined;
     // What runs by itself belongs to whoever started it, and only that task can take it back.
     const detached =
       !child.idle && !child.halted && consumersOf(child) === 0 && !adopted.get(child);
-    if (detached && !wantsValue) return undefined;
+    if (detached && !isAwait(onFulfilled)) return undefined;
     if (detached && starters.get(child) !== this) keepDetached(child);
-    return awaitAsChild(this.op!, future, (this.ties ??= new Set()));
+    return (this.awaits ??= new Awaits()).add(this.op!, future, (this.ties ??= new Set()));
   }
 
   /** A call or a loop is under way without being awaited, so the task is not its consumer. */
@@ -82,11 +85,19 @@ export class Frame implements TaskCall {
   /**
    * The function has ended. What it leaves behind with a value runs on by itself. After a failure,
    * or while a Future that it returned goes on, that still hears its signal.
+   *
+   * A cancelled `Promise.all` ends its task at the first rejection. The functions that get the others
+   * must still see the cancel, so then the Frame lasts until they have.
    */
   end(ok: boolean): void {
     const { op, ties } = this;
-    if (ties?.size && !op?.halted) for (const tie of ties) tie(ok ? undefined : this.signal);
-    this.op = this.ownSignal = this.ties = undefined;
+    if (!op?.halted) ties?.forEach((tie) => tie(ok ? undefined : this.signal));
+    if (op?.halted && this.awaits?.overlapped) this.awaits.whenOver(() => this.close());
+    else this.close();
+  }
+
+  private close(): void {
+    this.op = this.ownSignal = this.ties = this.awaits = undefined;
   }
 }
 

@@ -28,7 +28,7 @@ export function afterCancel(watch: Watch, report: Report): Detector {
       const shared = consumersOf(work.op) > 1 || parentsOf(work.op).length > 0;
       if (shared || isStopping(work)) continue;
       reported.add(work);
-      const advice = 'Pass it { signal }, or run the task under ambient().';
+      const advice = 'Pass it { signal }, or start the task below ambient().';
       report(
         'outlived',
         work.site,
@@ -43,7 +43,7 @@ export function afterCancel(watch: Watch, report: Report): Detector {
       (work) => reported.has(work) || isStopping(work),
     );
     if (excused || !isWaitedFor(run.work.op)) return;
-    const advice = 'Pass its signal to what it waits for, or set grace.';
+    const advice = 'Pass its signal, or currentSignal(), to what it waits for, or set grace.';
     report(
       'slow-to-stop',
       run.work.site,

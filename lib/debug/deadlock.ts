@@ -52,7 +52,8 @@ export function deadlocks(watch: Watch, report: Report): Detector {
   }
 
   function tell({ site }: Work): void {
-    const advice = 'Limit only the innermost calls, or give each level its own limiter.';
+    const advice =
+      'Limit only the innermost calls, or give each level its own limiter. If no slot really waits for it, detach it with .start().';
     report(
       'deadlock',
       site,

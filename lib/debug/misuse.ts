@@ -13,11 +13,20 @@ export function misuses(watch: Watch, report: Report): Detector {
         const unknown = Object.keys(options).filter((key) => !Object.hasOwn(known, key));
         if (unknown.length === 0) return;
         const names = Object.keys(known);
-        const advice = suggest(unknown[0], names) || ` The options are ${names.join(', ')}.`;
+        const advice = `${suggest(unknown[0], names)} The options are ${names.join(', ')}.`;
         const what =
           unknown.length > 1 ? 'are no options here, and are' : 'is no option here, and is';
         const listed = unknown.slice(0, 5).map(quote).join(', ');
         report('misuse', currentOrigin().site ?? watch.site, `${listed} ${what} ignored.${advice}`);
+      },
+      made(op, [work]) {
+        const { name, site } = watch.workOf(op).origin;
+        if (name !== 'ambient' || !isPromise(work)) return;
+        report(
+          'misuse',
+          site,
+          'ambient cannot reach into a promise that is already running. Pass the function.',
+        );
       },
       queued(op, work) {
         if (!isPromise(work) && (operationOf(work)?.idle ?? true)) return;

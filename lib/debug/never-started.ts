@@ -3,7 +3,7 @@ import type { Detector, Report } from './problem.js';
 import type { Watch } from './watch.js';
 
 /** Makers of operations that are no Future to the user, or that have no work to start. */
-const EXEMPT = /^(stream\/(source|iterate)|future\/deferred|ambient\/ties)$/;
+const EXEMPT = /^(stream\/(source|iterate)|future\/deferred|ambient\/awaits)$/;
 
 interface Idle {
   readonly name: string;

@@ -93,7 +93,7 @@ function labelOf(part: Part, isLeaf: boolean): Label | undefined {
 function gather(watch: Watch): Row {
   const below = (part: Part): Part[] =>
     part instanceof Run ? [...part.pending().keys()] : [...watch.childrenOf(part), ...part.runs];
-  const all = [...watch.running].filter(({ origin }) => origin.maker !== 'ambient/ties');
+  const all = [...watch.running].filter(({ origin }) => origin.maker !== 'ambient/awaits');
   const hasParent = new Set<Part>(
     all.flatMap((work) =>
       below(work).flatMap((part) => (part instanceof Run ? below(part) : part)),

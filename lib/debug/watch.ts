@@ -7,6 +7,7 @@ import {
   type Operation,
   type Seam,
 } from '../kernel/index.js';
+import { isAwait } from '../support/await.js';
 import { createStorage } from '../support/storage.js';
 import { now } from '../support/time.js';
 import { currentOrigin, UNKNOWN, type Origin } from './origin.js';
@@ -72,14 +73,6 @@ export class Run {
   }
 }
 
-function isNative(callback: unknown): boolean {
-  return (
-    typeof callback === 'function' &&
-    callback.name === '' &&
-    /\[native code\]/.test(Function.prototype.toString.call(callback))
-  );
-}
-
 export class Watch {
   /** What has started, and has not stopped or still has a cleanup running. */
   readonly running = new Set<Work>();
@@ -96,7 +89,7 @@ export class Watch {
   childrenOf({ op }: Work): Work[] {
     return childrenOf(op)
       .map((child) => this.workOf(child))
-      .filter(({ origin }) => origin.maker !== 'ambient/ties');
+      .filter(({ origin }) => origin.maker !== 'ambient/awaits');
   }
 
   /** Where the work was made that is running now. */
@@ -134,7 +127,7 @@ export class Watch {
     awaited: (future, onFulfilled) => {
       const [run, work] = [this.current, this.workOf(future[OPERATION])];
       const { idle } = work.op;
-      const blocks = isNative(onFulfilled);
+      const blocks = isAwait(onFulfilled);
       run?.add(work, {
         blocks,
         own: idle || (work.maker?.deref() === run && (blocks || work.name.endsWith(' call'))),

@@ -35,7 +35,12 @@ export interface Options {
   onSuppressed?: (error: unknown) => void;
 }
 
-const COMMON: Checks = { signal: checkSignal, grace: checkTime, onSuppressed: checkFunction };
+/** @internal */
+export const COMMON: Checks = {
+  signal: checkSignal,
+  grace: checkTime,
+  onSuppressed: checkFunction,
+};
 
 /** @internal */
 export function checkOptions(options: unknown, own?: Checks): void {

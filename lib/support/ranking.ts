@@ -14,10 +14,6 @@ export class Ranking<T extends Ranked> {
     return this.items.length > 0 ? this.items[0] : undefined;
   }
 
-  toArray(): T[] {
-    return [...this.items];
-  }
-
   add(item: T): void {
     item.rank = this.items.push(item) - 1;
     this.update(item);

@@ -324,3 +324,23 @@ test("a task sees the user's own async context as well", async () => {
   expect(seen.map(({ value }) => value)).toEqual(['a', 'b']);
   storage.disable();
 });
+
+test('the other inputs of a cancelled Promise.all still see the cancel, and start nothing', async () => {
+  const [seen, fallback] = [[], jest.fn()];
+  const careless = async (ms) => {
+    await future(stubborn(ms)).catch(() => seen.push(currentSignal().reason));
+    await future(fallback);
+  };
+  const work = () => Promise.all([sleep(100), careless(6), careless(20)]);
+  expect(await cancelAt(5, work)).toEqual({ error: reason, at: 20 });
+  expect([seen, fallback.mock.calls]).toEqual([[reason, reason], []]);
+});
+
+test('a loop that catches the reason leaves room for timers', async () => {
+  let stop = false;
+  at(10, () => (stop = true));
+  const seen = await cancelAt(5, async () => {
+    for (let turn = 0; !stop && turn < 10_000; turn++) await sleep(100).catch(() => {});
+  });
+  expect(seen).toEqual({ error: reason, at: 10 });
+});

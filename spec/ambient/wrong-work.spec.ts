@@ -132,11 +132,11 @@ describe('.start() detaches', () => {
           .first()
           .start(),
     ],
-  ])('%s, also with a .catch', async (_, start) => {
+  ])('%s, also with callbacks', async (_, start) => {
     let detached;
     const onError = jest.fn();
     await twoRequests(
-      async () => ((detached = start()).catch(onError), await sleep(50)),
+      async () => ((detached = start()).then(() => {}).catch(onError), await sleep(50)),
       () => {},
     );
     expect([await detached, onError.mock.calls]).toEqual(['value', []]);

@@ -189,6 +189,12 @@ describe('misuse', () => {
         },
       ],
       [
+        'into a promise',
+        () => {
+          return ambient(wait(1)); // here
+        },
+      ],
+      [
         'is an AbortSignal',
         (load = memoize(() => 1)) => {
           return timeout(load, 10); // here

@@ -325,3 +325,23 @@ test('Handle events together, 1.5 s after the last', async () => {
   await type((await run({ save: note })).record, { 0: 'a', 1000: 'b', 2000: 'c', 5000: 'd' });
   expect(log).toEqual(['a,b,c@3500', 'd@6500']);
 });
+
+test('Keep going after failures', async () => {
+  const compress = (file, signal) => (file === 'b' ? failAfter(5, boom) : after(10))(signal);
+  const { value, at } = await outcome(run({ files: [...'abcd'], compress }));
+  expect([value.failed, value.outcomes.length, at]).toEqual([['b'], 4, 15]);
+});
+
+test('Serve a stale value when loading fails', async () => {
+  const getNews = jest
+    .fn(hang)
+    .mockImplementationOnce(failAfter(5, boom))
+    .mockImplementationOnce(after(5, 'news'));
+  const { newsOrStale } = await run({ getNews });
+  expect([await outcome(newsOrStale()), await outcome(newsOrStale())]).toEqual([
+    { error: boom, at: 5 },
+    { value: 'news', at: 10 },
+  ]);
+  await advance(60_000);
+  expect(await outcome(newsOrStale())).toEqual({ value: 'news', at: 62_010 });
+});

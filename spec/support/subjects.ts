@@ -144,14 +144,14 @@ export const withTask = {
   'debounce (leading)': wrapped((fn) => loom.debounce(fn, 1000, { leading: true })),
   'Debounced.flush': {
     make(task, options) {
-      const save = loom.debounce((_, signal) => task(signal), 1000);
-      const call = save('argument', {
-        signal: options?.signal?.aborted ? options.signal : undefined,
-      });
+      // The call that is flushed leaves, so that only the flush wants the run.
+      const save = loom.debounce((_, signal) => (call.cancel(), task(signal)), 1000);
+      const call = save('argument');
+      let flushed;
       try {
-        return save.flush(options);
+        return (flushed = save.flush(options));
       } finally {
-        call.cancel();
+        if (!flushed || flushed.state === 'cancelled') call.cancel();
       }
     },
     eager: true,

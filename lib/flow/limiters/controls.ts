@@ -1,7 +1,7 @@
 // What all limiters have in common, seen from outside.
 import { operation, type Future } from '../../future/future.js';
-import { checkOptions, checkWork, type Options, type Work } from '../../future/types.js';
-import { checkNumber, type Checks } from '../../support/check.js';
+import { checkOptions, checkWork, COMMON, type Options, type Work } from '../../future/types.js';
+import { checkFields, checkNumber, type Checks } from '../../support/check.js';
 import { abortError } from '../../support/errors.js';
 import type { Gate } from './gate.js';
 import type { Waiting } from './lane.js';
@@ -20,7 +20,8 @@ export function queueOf(value: unknown): WaitQueue | undefined {
   return (value as { [QUEUE]?: WaitQueue } | undefined)?.[QUEUE];
 }
 
-export const CALL_CHECKS: Checks = {
+const CALL_CHECKS: Checks = {
+  ...COMMON,
   priority: (name, value) => checkNumber(name, value, 'a number', (n) => !Number.isNaN(n)),
 };
 
@@ -82,7 +83,7 @@ export function withControls<F extends object>(call: F, gate: Gate): F & Limiter
 /** The limiter that is the way in to `queue`. */
 export function limiterOf(queue: WaitQueue, takesWeight: boolean): Limiter<RateCallOptions> {
   function limit<T>(work: Work<T>, options?: RateCallOptions): Future<T> {
-    checkOptions(options, takesWeight ? RATE_CALL_CHECKS : CALL_CHECKS);
+    checkFields(options, takesWeight ? RATE_CALL_CHECKS : CALL_CHECKS);
     if (takesWeight) checkWeight(options?.weight, queue.gates);
     checkWork('work', work);
     return queue.call(work, options);

@@ -1,6 +1,6 @@
 import { Future } from '../../future/future.js';
-import { checkOptions, checkWork, type Options, type Work } from '../../future/types.js';
-import { checkFunction, refuse } from '../../support/check.js';
+import { checkWork, type Options, type Work } from '../../future/types.js';
+import { checkFields, checkFunction, refuse } from '../../support/check.js';
 import { noop } from '../../support/observe.js';
 import { Ranking } from '../../support/ranking.js';
 import { now } from '../../support/time.js';
@@ -107,7 +107,7 @@ export function keyedLimit<K = unknown>(
 
   function limit<T>(work: Work<T>, options: KeyedCallOptions<K>): Future<T> {
     checkWork('work', work);
-    checkOptions(options, KEYED_CHECKS);
+    checkFields(options, KEYED_CHECKS);
     return using((options as Options & { key?: K })?.key, ({ queue, circuit }) => {
       checkWeight(options.weight, queue.gates);
       if (!circuit) return queue.call(work, options);

@@ -2,7 +2,7 @@ import { Ranking, type Ranked } from '../../support/ranking.js';
 import type { Gate } from './gate.js';
 
 /** A call that waits, as lanes and gates know it. */
-export interface Waiting extends Ranked {
+export interface Waiting {
   readonly priority: number;
   /** Calls are numbered as they arrive. */
   readonly serial: number;
@@ -19,52 +19,62 @@ export function precedes(a: Waiting, b: Waiting): boolean {
   return a.priority > b.priority || (a.priority === b.priority && a.serial < b.serial);
 }
 
-/**
- * Waiting calls that need the same gates, and start in order. Most arrive in order, and form a list
- * at no cost. Only those that jump the queue go into a heap.
- */
+/** The calls of one priority, in order of arrival. */
+interface Level extends Ranked {
+  readonly priority: number;
+  first: Waiting | undefined;
+  last: Waiting | undefined;
+}
+
+/** Waiting calls that need the same gates, and start in order. */
 export class Lane implements Ranked {
   rank = -1;
   head: Waiting | undefined;
   /** The gate that last held its head back, and the line that it is in there. */
   gate: Gate | undefined;
   line: Ranking<Lane> | undefined;
-  private first: Waiting | undefined;
-  private last: Waiting | undefined;
-  private jumpers: Ranking<Waiting> | undefined;
+  private readonly levels = new Map<number, Level>();
+  private readonly byPriority = new Ranking<Level>(isHigher);
 
   constructor(readonly gates: readonly Gate[]) {}
 
   add(call: Waiting): void {
-    const { last } = this;
-    if (last && call.priority > last.priority) (this.jumpers ??= new Ranking(precedes)).add(call);
-    else {
-      call.previous = last;
-      if (last) last.next = call;
-      else this.first = call;
-      this.last = call;
+    const { priority } = call;
+    const level = this.levels.get(priority);
+    if (level?.last) {
+      call.previous = level.last;
+      level.last = level.last.next = call;
+      return;
     }
-    if (!this.head || precedes(call, this.head)) this.head = call;
+    const made: Level = { priority, first: call, last: call, rank: -1 };
+    this.levels.set(priority, made);
+    this.byPriority.add(made);
+    this.head = this.byPriority.first?.first;
   }
 
   remove(call: Waiting): void {
-    const { previous, next } = call;
-    if (call.rank >= 0) this.jumpers?.remove(call);
-    else {
-      if (previous) previous.next = next;
-      else this.first = next;
-      if (next) next.previous = previous;
-      else this.last = previous;
-      call.previous = call.next = undefined;
+    const { previous, next, priority } = call;
+    const level = this.levels.get(priority) as Level;
+    if (previous) previous.next = next;
+    else level.first = next;
+    if (next) next.previous = previous;
+    else level.last = previous;
+    call.previous = call.next = undefined;
+    if (!level.first) {
+      this.levels.delete(priority);
+      this.byPriority.remove(level);
     }
-    const { first } = this;
-    const jumper = this.jumpers?.first;
-    this.head = jumper && (!first || precedes(jumper, first)) ? jumper : first;
+    this.head = this.byPriority.first?.first;
   }
 
   calls(): Waiting[] {
-    const calls = this.jumpers?.toArray() ?? [];
-    for (let call = this.first; call; call = call.next) calls.push(call);
+    const calls = [];
+    for (const { first } of this.levels.values())
+      for (let call = first; call; call = call.next) calls.push(call);
     return calls;
   }
+}
+
+function isHigher(a: Level, b: Level): boolean {
+  return a.priority > b.priority;
 }

@@ -14,7 +14,6 @@ class Call implements Waiting {
   readonly serial = ++made.count;
   readonly priority: number;
   readonly weight: number;
-  rank = -1;
   previous: Waiting | undefined;
   next: Waiting | undefined;
   lane: Lane | undefined;
