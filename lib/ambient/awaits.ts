@@ -1,5 +1,10 @@
 import {
+  consumersOf,
   createOperation,
+  hasFailedCleanup,
+  isOlder,
+  parentsOf,
+  type Outcome,
   markUnclean,
   OPERATION,
   type Handle,
@@ -8,7 +13,7 @@ import {
 } from '../kernel/index.js';
 import { nodeProcess } from '../support/node.js';
 import { setTimer } from '../support/time.js';
-import type { Tie } from './ties.js';
+import { signalOfWhole } from './adoption.js';
 
 /** Ends a stand-in. What its child gave is read from the child itself. */
 const STAND_IN: Receiver = {
@@ -19,55 +24,92 @@ const STAND_IN: Receiver = {
 /** After this many, a cancelled task's awaits take a timer, so that a loop which catches them starves nobody. */
 const MAX_REFUSALS = 100;
 
-/** The awaits of one task. */
+/** The awaits of one task of `op`. */
 export class Awaits {
+  /** For each that is open: what lets its Future outlast the task, cancelled only by the signal, if any. */
+  private readonly open = new Set<(signal: AbortSignal | undefined) => void>();
   /** It has had more than one at a time. */
-  overlapped = false;
-  private open = 0;
+  private overlapped = false;
   private refusals = 0;
+  private taskEnded = false;
   private onOver: (() => void) | undefined;
 
+  constructor(private readonly op: Operation) {}
+
   /**
-   * Awaits `future` on behalf of a task of `op`. The kernel does the rest, as for a Future that the
-   * task had returned: the cancel, the wait, `onSuppressed`, and taking over what the work left open.
-   * A stand-in goes between the two, since it ends even if the Future goes on for others.
+   * The kernel does the rest, as for a Future that the task had returned: the cancel, the wait,
+   * `onSuppressed`, and taking over what the work left open. A stand-in goes between the two, since it
+   * ends even if the Future goes on for others.
    */
-  add(op: Operation, future: Handle, ties: Set<Tie>): Promise<unknown> {
+  add(future: Handle): Promise<unknown> {
+    const { op, open } = this;
     const child = future[OPERATION];
     const tooLate = op.halted;
+    // What a scope has acquired must stay open for its release, and the scope hears of its cleanups.
+    const isOwned = consumersOf(child) === 0 && parentsOf(child).length > 0;
+    if (isOwned) child.share();
     const standIn = createOperation(followInput, undefined, [future], STAND_IN);
-    if (++this.open > 1) this.overlapped = true;
+    this.overlapped ||= open.size > 0;
 
     return new Promise((resolve, reject) => {
-      const tie: Tie = (signal) => {
-        ties.delete(tie);
-        const heir = signal ? createOperation(passOn, { signal }, [future]) : child;
-        resolve(heir.await());
+      const outlast = (signal: AbortSignal | undefined): void => {
+        open.delete(outlast);
+        // The next attempt of a `retry` may use what is older than that.
+        if (signal && isOlder(child, op)) signal = signalOfWhole(op);
+        resolve((signal ? createOperation(passOn, { signal }, [future]) : child).await());
         standIn.cancel(null);
       };
       const answer = (): void => {
-        const { ok, result, unclean } = child.outcome ?? {};
+        const outcome = child.done ? child.outcome : undefined;
         // A value that was there before the cancel is handed over, or nobody could release it.
-        if (!child.done || (ok && tooLate)) reject(op.haltReason());
-        else if (ok) resolve(result);
-        else reject(unclean ? markUnclean(result) : result);
-        this.open--;
-        if (this.onOver) this.whenOver(this.onOver);
+        if (outcome?.ok && !tooLate) resolve(outcome.result);
+        else if (!outcome || outcome.ok) reject(op.haltReason());
+        else if (op.halted && outcome.cancelled) {
+          // The rejection may go unread, so a failed cleanup is reported as that of any child.
+          if (!isOwned && consumersOf(child) === 0 && hasFailedCleanup(outcome)) op.drop(outcome);
+          reject(op.haltReason());
+        } else reject(outcome.unclean ? markUnclean(outcome.result) : outcome.result);
+        open.delete(outlast);
+        this.closeIfOver();
       };
       const ended = (): void => {
-        if (!ties.delete(tie)) return;
+        if (!open.has(outlast)) return;
         if (tooLate && ++this.refusals > MAX_REFUSALS) setTimer(answer, 1);
         else answer();
       };
-      ties.add(tie);
+      open.add(outlast);
       op.follow({ [OPERATION]: standIn }, { value: ended, failure: ended });
     });
   }
 
-  /** Calls `action` when all are answered and, on Node, the microtasks that follow have run. */
-  whenOver(action: () => void): void {
-    this.onOver = action;
-    if (this.open === 0) (nodeProcess?.nextTick ?? queueMicrotask)(() => this.open > 0 || action());
+  /** It is waited for, and its failure heard, even if a `Promise.all` has given up on it. */
+  addShielded(child: Operation): Promise<unknown> {
+    const { op } = this;
+    const promise = child.await();
+    this.overlapped ||= this.open.size > 0;
+    op.waitFor(
+      promise.catch(() => this.taskEnded && op.halted && op.drop(child.outcome as Outcome)),
+    );
+    return promise;
+  }
+
+  /**
+   * The task has ended. A cancelled `Promise.all` ends it at the first rejection, and the functions
+   * that get the others must still see the cancel. So `close` then waits until they have.
+   */
+  end(signal: AbortSignal | undefined, close: () => void): void {
+    this.taskEnded = true;
+    if (!this.op.halted) for (const outlast of this.open) outlast(signal);
+    if (!this.op.halted || !this.overlapped) return close();
+    this.onOver = close;
+    this.closeIfOver();
+  }
+
+  /** On Node, `nextTick` comes after the microtasks that follow, and before any timer or event. */
+  private closeIfOver(): void {
+    const { onOver, open } = this;
+    if (onOver && open.size === 0)
+      (nodeProcess?.nextTick ?? queueMicrotask)(() => open.size > 0 || onOver());
   }
 }
 

@@ -3,6 +3,7 @@
 import { install, isAmbient, markAmbient, type Operation, type Seam } from '../kernel/index.js';
 import { sharedByBuilds } from '../support/shared.js';
 import { createStorage, type Storage } from '../support/storage.js';
+import { detach } from './detached.js';
 import { Frame } from './frame.js';
 
 /** Below `ambient`, and in no task. */
@@ -39,8 +40,8 @@ function toolFor(storage: Contexts): Partial<Seam> {
     runCleanup: inNoTask,
     beginTask: (op, signal) => (isBelow(op) ? new Frame(storage, op, signal) : undefined),
     awaited: (future, onFulfilled) => currentFrame()?.await(future, onFulfilled),
-    detached: (op) => Frame.detach(op, currentFrame()),
+    detached: (op) => detach(op, currentFrame()),
     called: (op) => currentFrame()?.adopt(op, 'call'),
-    looped: (op) => currentFrame()?.adopt(op, 'loop'),
+    opened: (op) => currentFrame()?.adopt(op, 'loop'),
   };
 }

@@ -1,9 +1,10 @@
 import { operationOf, type Operation } from '../kernel/index.js';
+import { isStandIn } from './origin.js';
 import type { Detector, Report } from './problem.js';
 import type { Watch } from './watch.js';
 
 /** Makers of operations that are no Future to the user, or that have no work to start. */
-const EXEMPT = /^(stream\/(source|iterate)|future\/deferred|ambient\/awaits)$/;
+const EXEMPT = /^(stream\/(source|iterate)|future\/deferred)$/;
 
 interface Idle {
   readonly name: string;
@@ -36,8 +37,9 @@ export function neverStarted(watch: Watch, report: Report): Detector {
       made(op, inputs) {
         // Whatever takes it as an input answers for it.
         for (const input of inputs) excuse(operationOf(input));
-        const { name, site, maker } = watch.workOf(op).origin;
-        if (!site || EXEMPT.test(maker)) return;
+        const { origin } = watch.workOf(op);
+        const { name, site, maker } = origin;
+        if (!site || EXEMPT.test(maker) || isStandIn(origin)) return;
         const entry = { name, site };
         idle.add(entry);
         entries.set(op, entry);

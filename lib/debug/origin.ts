@@ -23,6 +23,9 @@ const PLUMBING = /^(debug\/|kernel\/|future\/future$)/;
 /** Below these, a body or a receiver is running, whatever the user did to set that off. */
 const KERNEL_AT_WORK = /^(kernel\/(job|link)|support\/nest)$/;
 
+/** It is one of the operations through which `ambient` awaits. */
+export const isStandIn = ({ maker }: Origin): boolean => /^ambient\/(awaits|detached)$/.test(maker);
+
 export const UNKNOWN: Origin = { name: 'operation', site: undefined, maker: '' };
 
 function readStack(): string {

@@ -4,6 +4,7 @@ import { quote } from '../support/check.js';
 import { nodeProcess } from '../support/node.js';
 import { formatDuration, printable } from '../support/text.js';
 import { now } from '../support/time.js';
+import { isStandIn } from './origin.js';
 import { Run, type Watch, type Work } from './watch.js';
 
 const MAX_LINES = 80;
@@ -64,9 +65,18 @@ class Row {
   }
 }
 
+function workingFolder(): string {
+  try {
+    return nodeProcess?.cwd?.() ?? '';
+  } catch {
+    // It has been deleted.
+    return '';
+  }
+}
+
 function relative(site: string): string {
-  const folder = nodeProcess?.cwd?.() ?? '';
-  const isBelow = site.startsWith(folder) && /[\\/]/.test(site[folder.length] ?? '');
+  const folder = workingFolder();
+  const isBelow = folder && site.startsWith(folder) && /[\\/]/.test(site[folder.length] ?? '');
   return (isBelow ? site.slice(folder.length + 1) : site).replace(/(:\d+):\d+$/, '$1');
 }
 
@@ -76,13 +86,11 @@ function stateOf({ op, queued }: Work): string {
 }
 
 /** Nothing for a part that only passes on what is below it. */
-function labelOf(part: Part, isLeaf: boolean): Label | undefined {
-  const { id } = part;
+function labelOf(part: Part, id: string | undefined, isLeaf: boolean): Label | undefined {
   if (part instanceof Run) {
-    const isNamed = id !== undefined && id !== part.work.id;
-    if (!isNamed && !isLeaf && part.kind !== 'cleanup') return undefined;
+    if (id === undefined && !isLeaf && part.kind !== 'cleanup') return undefined;
     const state = part.kind === 'task' && part.work.op.halted ? 'cancelled' : 'running';
-    return { name: part.kind, state, site: undefined, id: isNamed ? id : undefined };
+    return { name: part.kind, state, site: undefined, id };
   }
   const label = { name: part.name, state: stateOf(part), site: part.site, id };
   if (part.shown) return label;
@@ -93,7 +101,7 @@ function labelOf(part: Part, isLeaf: boolean): Label | undefined {
 function gather(watch: Watch): Row {
   const below = (part: Part): Part[] =>
     part instanceof Run ? [...part.pending().keys()] : [...watch.childrenOf(part), ...part.runs];
-  const all = [...watch.running].filter(({ origin }) => origin.maker !== 'ambient/awaits');
+  const all = [...watch.running].filter(({ origin }) => !isStandIn(origin));
   const hasParent = new Set<Part>(
     all.flatMap((work) =>
       below(work).flatMap((part) => (part instanceof Run ? below(part) : part)),
@@ -103,20 +111,20 @@ function gather(watch: Watch): Row {
   const seen = new Set<Part>();
   // What is left after the roots are Futures that wait for each other.
   for (const root of [...all.filter((work) => !hasParent.has(work)), ...all]) {
-    const list: [Part, Row][] = seen.has(root) ? [] : [[root, top]];
-    for (const [part, above] of list) {
+    const list: [Part, Row, idAbove?: string | undefined][] = seen.has(root) ? [] : [[root, top]];
+    for (const [part, above, idAbove] of list) {
       const isNew = !seen.has(part);
       const parts = isNew ? below(part) : [];
       seen.add(part);
       const label =
-        labelOf(part, isNew && parts.length === 0) ??
+        labelOf(part, part.id === idAbove ? undefined : part.id, isNew && parts.length === 0) ??
         (above === top && parts.length > 0
           ? { name: 'work', state: stateOf(root), site: root.site, id: undefined }
           : undefined);
       const row = label
         ? above.add(isNew ? label : { ...label, state: 'shared' }, part.since)
         : above;
-      for (const next of parts) list.push([next, row]);
+      for (const next of parts) list.push([next, row, part.id ?? idAbove]);
     }
   }
   return top;

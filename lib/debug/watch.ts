@@ -2,15 +2,17 @@
 import {
   childrenOf,
   OPERATION,
+  operationOf,
   callTask,
   type TaskCall,
   type Operation,
   type Seam,
 } from '../kernel/index.js';
 import { isAwait } from '../support/await.js';
+import { isPromise } from '../support/check.js';
 import { createStorage } from '../support/storage.js';
 import { now } from '../support/time.js';
-import { currentOrigin, UNKNOWN, type Origin } from './origin.js';
+import { currentOrigin, isStandIn, UNKNOWN, type Origin } from './origin.js';
 
 /** What is known of one operation. */
 export class Work {
@@ -68,7 +70,8 @@ export class Run {
   }
 
   add(work: Work, wait: Wait): void {
-    if (!this.waits.get(work)?.blocks) this.waits.set(work, wait);
+    const before = this.waits.get(work) ?? wait;
+    this.waits.set(work, { blocks: wait.blocks || before.blocks, own: wait.own || before.own });
     if (this.waits.size >= this.sweepAt) this.sweepAt = 16 + 2 * this.pending().size;
   }
 }
@@ -89,7 +92,7 @@ export class Watch {
   childrenOf({ op }: Work): Work[] {
     return childrenOf(op)
       .map((child) => this.workOf(child))
-      .filter(({ origin }) => origin.maker !== 'ambient/awaits');
+      .filter(({ origin }) => !isStandIn(origin));
   }
 
   /** Where the work was made that is running now. */
@@ -114,16 +117,7 @@ export class Watch {
     },
     beginTask: (op, signal) =>
       this.begin(new Run(this.workOf(op), signal ? 'task' : 'read'), signal),
-    runCleanup: (op, cleanup) => {
-      const call = this.begin(new Run(this.workOf(op), 'cleanup'));
-      return call.run(async () => {
-        try {
-          await cleanup();
-        } finally {
-          call.end(true);
-        }
-      });
-    },
+    runCleanup: (op, cleanup) => this.clean(new Run(this.workOf(op), 'cleanup'), cleanup),
     awaited: (future, onFulfilled) => {
       const [run, work] = [this.current, this.workOf(future[OPERATION])];
       const { idle } = work.op;
@@ -175,6 +169,21 @@ export class Watch {
         this.end(run);
       },
     };
+  }
+
+  /** It adds no microtask, which could change who wins a race. */
+  private clean(run: Run, cleanup: () => unknown): unknown {
+    const end = (): void => this.end(run);
+    let result: unknown;
+    try {
+      return (result = this.begin(run).run(cleanup));
+    } finally {
+      const child = operationOf(result);
+      if (child) run.add(this.workOf(child), { blocks: true, own: false });
+      if (child) child.onHalt(end);
+      else if (isPromise(result)) result.then(end, end);
+      else end();
+    }
   }
 
   private end(run: Run): void {

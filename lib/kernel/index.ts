@@ -25,6 +25,7 @@ export {
   consumersOf,
   install,
   isAmbient,
+  isOlder,
   isShielded,
   markAmbient,
   markShielded,

@@ -32,7 +32,7 @@ export interface Seam extends OptionsSeam {
   beginTask(op: Operation, signal?: AbortSignal): TaskCall | undefined;
   runCleanup(op: Operation, cleanup: () => unknown): unknown;
 
-  // These four come in the async context of the user's code, just before the start.
+  // These five come in the async context of the user's code, just before the start.
 
   /** The `then` of a Future was called. The tool may give the promise to use. */
   awaited(future: Handle, onFulfilled: unknown): Promise<unknown> | void;
@@ -40,7 +40,9 @@ export interface Seam extends OptionsSeam {
   detached(op: Operation): void;
   /** A limiter or wrapped function was called. */
   called(op: Operation): void;
-  /** A loop asks the run of a stream for its next value. */
+  /** An iterator was made for a run of a stream. */
+  opened(op: Operation): void;
+  /** It is asked for the next value. */
   looped(op: Operation): void;
 
   /** A limiter was given `work`, which needs one of each of `slots`. */

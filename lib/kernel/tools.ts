@@ -18,6 +18,7 @@ const NOTICES = [
   'awaited',
   'detached',
   'called',
+  'opened',
   'looped',
   'queued',
   'admitted',
@@ -144,4 +145,8 @@ export function parentsOf(op: Operation): Operation[] {
   const parents: Operation[] = [];
   eachMember((op as Job).parents, ({ parent }) => parent && parents.push(parent));
   return parents;
+}
+
+export function isOlder(op: Operation, other: Operation): boolean {
+  return (op as Job).serial < (other as Job).serial;
 }

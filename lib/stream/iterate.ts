@@ -108,6 +108,7 @@ export function iterate<T>(producer: Producer<T>): AsyncIterableIterator<T> {
   const op = createOperation(() =>
     follow(op, open(producer, emit), { end: () => op.resolve(undefined) }),
   );
+  seam.tool?.opened(op);
   let ended: Promise<unknown> | undefined;
   let reported = false;
 

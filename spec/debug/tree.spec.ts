@@ -78,6 +78,11 @@ test('it shows a loop, a cleanup, and a task that has outlived its timeout', asy
   ]);
 });
 
+test('it counts a graph task once, whatever its options', async () => {
+  const job = graph().task('a', hang, { retry: 2, timeout: 1000 }).task('b', hang);
+  expect((await treeOf(() => job.run()))[1]).toBe('└ 2 × task "a", "b"  running 50 ms');
+});
+
 test('a recursion takes one line for each of its sites', async () => {
   const down = (n) => (n === 0 ? sleep(100) : retry(() => timeout(() => down(n - 1), 1000)));
   expect(await treeOf(() => down(200))).toEqual([

@@ -154,6 +154,7 @@ export const withTask = {
         if (!flushed || flushed.state === 'cancelled') call.cancel();
       }
     },
+    depth: 50, // deeper, the call's start is put off, and its parent would start the flush first
     eager: true,
   },
   latest: wrapped((fn) => loom.latest(fn)),
@@ -263,7 +264,7 @@ export const withoutTask = {
 export const underAmbient = (subject) => ({
   ...subject,
   eager: false,
-  depth: 1000, // each level is three operations more
+  depth: subject.depth ?? 1000, // each level is three operations more
   make: (task, options) =>
     ambient(
       async () =>
