@@ -31,6 +31,8 @@ export class Awaits {
   /** It has had more than one at a time. */
   private overlapped = false;
   private refusals = 0;
+  /** That of a child which was cancelled directly. If the task passes it on, it is cancelled too. */
+  lastCancel: Outcome | undefined;
   private taskEnded = false;
   private onOver: (() => void) | undefined;
 
@@ -69,6 +71,7 @@ export class Awaits {
           if (!isOwned && consumersOf(child) === 0 && hasFailedCleanup(outcome)) op.drop(outcome);
           reject(op.haltReason());
         } else reject(outcome.unclean ? markUnclean(outcome.result) : outcome.result);
+        if (outcome?.cancelled && !outcome.unclean) this.lastCancel = outcome;
         open.delete(outlast);
         this.closeIfOver();
       };

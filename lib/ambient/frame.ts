@@ -61,7 +61,7 @@ export class Frame implements TaskCall {
    * while a Future that it returned goes on, that still hears its signal. A source keeps its calls and
    * loops from one read to the next.
    */
-  end(withValue: boolean, child?: Operation): void {
+  end(withValue: boolean, child?: Operation, error?: unknown): boolean {
     const { awaits, adoptions } = this;
     if (adoptions?.size && this.ownSignal) {
       const letGo = (): void => adoptions.forEach((each) => each());
@@ -70,6 +70,7 @@ export class Frame implements TaskCall {
     }
     if (awaits) awaits.end(withValue ? undefined : this.signal, () => this.close());
     else this.close();
+    return !withValue && awaits?.lastCancel !== undefined && awaits.lastCancel.result === error;
   }
 
   private close(): void {

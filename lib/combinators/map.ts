@@ -1,7 +1,8 @@
 import { checkCount, checkFunction, hasMethod, refuse } from '../support/check.js';
 import { observe } from '../support/observe.js';
+import { iteratorOf } from '../support/readable.js';
 import { operation, type Future } from '../future/future.js';
-import { callSource, type Operation, type Receiver } from '../kernel/index.js';
+import { callSource, failure, type Operation, type Receiver } from '../kernel/index.js';
 import { checkOptions } from '../future/types.js';
 import type { AllOptions } from './all.js';
 import { ItemPuller } from './item-puller.js';
@@ -87,7 +88,10 @@ export function map<T, R>(
 }
 
 function openAsync<T>(op: Operation, items: AsyncIterable<T>): AsyncIterator<T> {
-  const iterator = items[Symbol.asyncIterator]();
+  const iterator = iteratorOf(
+    items,
+    (error) => op.isEcho(failure(error)) || op.drop(failure(error)),
+  ) as AsyncIterator<T>;
   const read = (): Promise<IteratorResult<T>> => iterator.next();
   return { next: () => callSource(op, read), return: iterator.return?.bind(iterator) };
 }

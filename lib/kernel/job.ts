@@ -447,11 +447,11 @@ export class Job implements Operation {
     result: unknown,
     origin?: object,
   ): void {
-    call?.end(origin !== undefined);
+    const cancelled = call?.end(origin !== undefined, undefined, result) === true;
     this.signals?.giveBack(lent);
     // Here is the hot path of `map`, which makes no Outcome that nobody would see.
     if (origin && receiver.value) this.deliverValue(receiver, tag, result);
-    else this.deliver(receiver, tag, origin ? success(result, origin) : failure(result));
+    else this.deliver(receiver, tag, makeOutcome(!!origin, result, cancelled, false, origin));
     this.release();
   }
 

@@ -15,8 +15,11 @@ export interface Slots {
 export interface TaskCall {
   /** Calls the task once with its signal, and gives its result, or a promise in place of a thenable. */
   run(task: (signal: AbortSignal) => unknown): unknown;
-  /** The function has ended: with a value, with an error, or by returning the Future of `child`. */
-  end(withValue: boolean, child?: Operation): void;
+  /**
+   * The function has ended: with a value, with an `error`, or by returning the Future of `child`. Gives
+   * true if that error only passes on the cancellation of a child.
+   */
+  end(withValue: boolean, child?: Operation, error?: unknown): boolean | void;
 }
 
 /**

@@ -2,10 +2,12 @@ import { checkCount, refuse, type Checks } from '../support/check.js';
 import { noop } from '../support/observe.js';
 import { QueueFullError } from '../flow/limiters/limiter.js';
 import { askedAt, callSite, type CallSite } from '../support/call-site.js';
-import { Queue } from '../support/queue.js';
+import { Queue, type Entry } from '../support/queue.js';
 import { operation } from '../future/future.js';
 import { OPERATION, success, type Operation, type Outcome } from '../kernel/index.js';
-import { follow, type Producer } from './core.js';
+import { DONE } from '../support/readable.js';
+import { follow, type Emit, type Producer, type Wait } from './core.js';
+import { courtesy, Order, orders, type Turn } from './order.js';
 import { pump } from './iterate.js';
 
 /** How values that cannot be held back wait for a consumer that is busy. */
@@ -26,57 +28,102 @@ export const BUFFER_CHECKS: Checks = {
     refuse(name, '"error", "drop-oldest" or "drop-newest"', value, RangeError),
 };
 
-/** @internal Takes values at any time, and gives them out as an iterator. */
+/** @internal Takes values at any time, and gives them out as an iterator, each when its turn comes. */
 export class Channel<T> implements AsyncIterator<T> {
   /** Called when the consumer has taken everything and waits for more. */
   onHungry = noop;
   /** How the producer ended, until the consumer has heard. */
-  ending: Outcome | undefined;
-  private readonly values = new Queue<T>();
-  private waiting: ((result: IteratorResult<T> | Promise<IteratorResult<T>>) => void) | undefined;
+  private ending: Outcome | undefined;
+  private readonly values = new Queue<{ value: T; turn: Entry<Turn> }>();
+  private waiting: ((result: IteratorResult<T>) => void) | undefined;
+  /** A value is on its way to the consumer, and holds the order. */
+  private given = false;
+  private lastTurn: Entry<Turn> | undefined;
 
   constructor(
     /** The producer, which an overflow fails. */
     readonly op: Operation,
     private readonly consumer: Operation,
+    private readonly order: Order,
     private readonly options: BufferOptions,
     private readonly site: CallSite,
-  ) {}
+  ) {
+    op.onHalt(() => {
+      if (consumer.halted) return;
+      this.lastTurn = order.add(this.giveEnd);
+      order.advance();
+    });
+    consumer.onHalt(() => this.leave());
+  }
 
   readonly push = (value: T): undefined => {
-    const { op, values, waiting } = this;
+    const { op, values, order } = this;
     const { capacity = DEFAULT_CAPACITY, overflow = 'error' } = this.options;
-    if (op.halted) return;
-    this.waiting = undefined;
-    if (waiting) waiting({ done: false, value });
-    else if (values.size < capacity) values.push(value);
-    else if (overflow === 'drop-oldest') {
-      values.push(value);
-      values.shift();
+    if (op.halted || this.consumer.halted) return;
+    const isFull = values.size >= capacity + (this.waiting ? 1 : 0);
+    if (!isFull || overflow === 'drop-oldest') {
+      values.push({ value, turn: order.add(this.giveValue) });
+      if (isFull) order.remove(values.shift()!.turn);
+      order.advance();
     } else if (overflow === 'error') {
       const advice = 'Read faster, raise capacity, or set overflow to drop values';
-      op.reject(
-        askedAt(
-          this.site,
-          new QueueFullError(`The stream's buffer of ${capacity} values is full. ${advice}.`),
-        ),
-      );
+      const message = `The stream's buffer of ${capacity} values is full. ${advice}.`;
+      op.reject(askedAt(this.site, new QueueFullError(message)));
     }
   };
 
+  /** The producer has ended, teardown and all. */
   close(ending: Outcome): void {
     this.ending = ending;
-    this.waiting?.(this.next());
+    if (!this.lastTurn?.queued) this.end();
   }
 
   next(): Promise<IteratorResult<T>> {
-    const { values, ending } = this;
-    if (values.size > 0) return Promise.resolve({ done: false, value: values.shift() as T });
+    if (this.values.size === 0) this.onHungry();
+    const promise = new Promise<IteratorResult<T>>((resolve) => (this.waiting = resolve));
+    this.order.advance();
+    return promise;
+  }
+
+  /** Passes on the value that `next` gave. */
+  pass(emit: Emit<T>, value: T): Wait {
+    this.given = false;
+    return this.order.during(emit, value);
+  }
+
+  private readonly giveValue: Turn = () => {
+    const { waiting } = this;
+    if (!waiting) return false;
+    this.waiting = undefined;
+    waiting({ done: false, value: this.values.shift()!.value });
+    return (this.given = true);
+  };
+
+  /** The others wait for a teardown that is quick, and no longer. */
+  private readonly giveEnd: Turn = () => {
+    if (!this.waiting) return false;
+    void courtesy().then(this.order.release);
+    // This may be inside the producer's call.
+    void Promise.resolve().then(() => this.end());
+    return true;
+  };
+
+  private end(): void {
+    const { ending } = this;
     this.ending = undefined;
     if (ending?.ok === false) this.consumer.finish(ending);
-    if (ending) return Promise.resolve({ done: true, value: undefined });
-    this.onHungry();
-    return new Promise((resolve) => (this.waiting = resolve));
+    if (ending) this.waiting?.(DONE);
+  }
+
+  private leave(): void {
+    const { order, ending, lastTurn } = this;
+    for (let next; (next = this.values.shift());) order.remove(next.turn);
+    if (lastTurn) order.remove(lastTurn);
+    this.ending = undefined;
+    if (ending?.ok === false) this.consumer.finish(ending);
+    if (this.given) order.release();
+    else order.advance();
+    this.given = false;
   }
 }
 
@@ -91,12 +138,17 @@ export function buffered<T>(
   const site = callSite();
   return (op, emit) => {
     const filling = operation(undefined, undefined, () => fill(channel));
-    const channel: Channel<T> = new Channel(filling[OPERATION], op, options, site);
-    op.onHalt(() => channel.ending?.ok === false && op.finish(channel.ending));
+    const channel: Channel<T> = new Channel(
+      filling[OPERATION],
+      op,
+      orders.get(op) ?? new Order(),
+      options,
+      site,
+    );
     follow(op, filling, {
       end: () => channel.close(success(undefined)),
       fail: (outcome) => channel.close(outcome),
     });
-    pump(op, emit, channel);
+    pump(op, (value) => channel.pass(emit, value), channel);
   };
 }

@@ -3,7 +3,7 @@ import { abortError } from '../support/errors.js';
 import { Queue } from '../support/queue.js';
 import type { Future } from '../future/future.js';
 import { OPERATION, type Operation } from '../kernel/index.js';
-import { after, follow, Wakeup, open, produce, type Producer, type Wait } from './core.js';
+import { after, follow, join, Wakeup, open, produce, type Producer, type Wait } from './core.js';
 
 /** Counts the values that are being worked on, and holds the source back at the limit. */
 class Slots {
@@ -71,7 +71,7 @@ export function flatMap<T, U>(
   concurrency: number,
   exhaust = false,
 ): Producer<U> {
-  return produce((out) => {
+  return join((out) => {
     const slots = new Slots(concurrency);
 
     function onValue(value: T): Wait {
@@ -80,7 +80,8 @@ export function flatMap<T, U>(
       out.read(inner(value), out.send, slots.free, out.failNow);
       return exhaust ? undefined : wait;
     }
-    out.read(source, onValue, () => after(slots.idle(), out.end), out.failNow);
+    // The source waits for slots, so it is outside the order of the inner streams.
+    out.read(source, onValue, () => after(slots.idle(), out.end), out.failNow, null);
   });
 }
 

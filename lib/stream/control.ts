@@ -6,20 +6,21 @@ import { runAttempts } from '../combinators/attempts.js';
 import type { RetryPolicy } from '../combinators/retry-policy.js';
 import { operation } from '../future/future.js';
 import { success } from '../kernel/index.js';
-import { follow, open, produce, type Producer } from './core.js';
+import { follow, join, open, passOn, type Producer } from './core.js';
+import { noteRetry } from './used-up.js';
 
 /** Passes everything on, in an operation of its own. */
 export function relay<T>(source: Producer<T>): Producer<T> {
-  return produce((out) => out.read(source, out.send));
+  return passOn((out) => out.read(source, out.send));
 }
 
 export function takeUntil<T>(
   source: Producer<T>,
   notifier: Producer<unknown> | AbortSignal,
 ): Producer<T> {
-  return produce((out) => {
+  return join((out) => {
     const stop = (): undefined => void out.op.resolve(undefined);
-    if (typeof notifier === 'function') out.read(notifier, stop, noop, out.failNow);
+    if (typeof notifier === 'function') out.read(notifier, out.inTurn(stop), noop, out.failNow);
     else if (notifier.aborted) return stop();
     else out.op.onHalt(onAbort(notifier, (reason) => out.op.finish(success(undefined), reason)));
     out.read(source, out.send);
@@ -30,7 +31,7 @@ export function orElse<T, U>(
   source: Producer<T>,
   recover: (error: unknown) => Producer<U>,
 ): Producer<T | U> {
-  return produce((out) =>
+  return passOn((out) =>
     out.read(source, out.send, out.end, ({ result }) => out.read(recover(result), out.send)),
   );
 }
@@ -40,12 +41,16 @@ export function retry<T>(
   policy: RetryPolicy,
   resetAfter: number,
 ): Producer<T> {
-  return produce((out) => {
+  return passOn((out) => {
     let began = 0;
-    const run = (): unknown => ((began = now()), open(source, out.send));
+    const run = (): unknown => ((began = now()), open(source, out.send, out.order));
     const afresh = (): boolean => now() - began >= resetAfter;
     const attempts = operation(undefined, undefined, (op) =>
-      runAttempts(op, run, policy, { stage: true, afresh }),
+      runAttempts(op, run, policy, {
+        stage: true,
+        afresh,
+        announce: (error) => noteRetry(op, error),
+      }),
     );
     follow(out.op, attempts, out);
   });

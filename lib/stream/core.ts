@@ -5,7 +5,8 @@ import { noop } from '../support/observe.js';
 import { Timers } from '../support/time.js';
 import { Queue } from '../support/queue.js';
 import { operation, type Future } from '../future/future.js';
-import type { Operation, Outcome } from '../kernel/index.js';
+import { OPERATION, type Operation, type Outcome } from '../kernel/index.js';
+import { Order, orders } from './order.js';
 
 /** Nothing if the consumer is ready for more; else a promise, which never rejects, of when it is. */
 export type Wait = Promise<void> | undefined;
@@ -16,8 +17,14 @@ export type Emit<T> = (value: T) => Wait;
 /** The body of one run. It emits no more while it has to wait, and settles `op` at the end. */
 export type Producer<T> = (op: Operation, emit: Emit<T>) => void;
 
-export function open<T>(producer: Producer<T>, emit: Emit<T>): Future<void> {
-  return operation(undefined, undefined, (op) => producer(op, emit));
+export function open<T>(producer: Producer<T>, emit: Emit<T>, order?: Order): Future<void> {
+  const run = operation<void>(undefined, undefined, (op) => producer(op, emit));
+  if (order) {
+    const op = run[OPERATION];
+    orders.set(op, order);
+    op.onHalt(() => op.outcome?.cancelled || order.letEndPass());
+  }
+  return run;
 }
 
 export function after(wait: Wait, action: () => void): void {
@@ -53,12 +60,17 @@ export class Downstream<T> {
   private readonly queue = new Queue<{ value: T; taken(wait: Wait): void }>();
   private readonly drained = new Wakeup();
   private failure: Outcome | undefined;
+  /** The newest value that had to wait for its turn, until it has been dealt with. */
+  private lastInLine: Wait;
   readonly timers = new Timers();
 
   constructor(
     readonly op: Operation,
     private readonly emit: Emit<T>,
+    /** That of its sources. Whatever waits here for the consumer holds it. */
+    readonly order?: Order,
   ) {
+    this.send = this.inTurn(this.offer);
     op.onHalt(() => {
       this.timers.clearAll();
       // A failure that was still waiting its turn is suppressed.
@@ -67,15 +79,32 @@ export class Downstream<T> {
   }
 
   /** Passes on a value when its turn comes. Never throws. */
-  readonly send = (value: T): Wait => {
+  readonly send: Emit<T>;
+
+  private readonly offer = (value: T): Wait => {
     if (!this.busy && depth < MAX_DEPTH) return this.deliver(value);
     if (!this.busy) this.pauseFor(Promise.resolve());
+    this.order?.hold();
     return new Promise((taken) => this.queue.push({ value, taken }));
   };
 
+  /** Has `effect`, which must not throw, wait for all that came before its value. */
+  inTurn<V>(effect: Emit<V>, order = this.order): Emit<V> {
+    if (!order) return effect;
+    return (value) => {
+      if (order.inTurn) return effect(value);
+      const turn = order.takeTurn();
+      if (!turn) return order.during(effect, value);
+      const done: Promise<void> = turn
+        .then(() => order.during(effect, value))
+        .then(() => void (this.lastInLine === done && (this.lastInLine = undefined)));
+      return (this.lastInLine = done);
+    };
+  }
+
   /** Drops the values that the consumer has not yet taken. */
   retract(): void {
-    while (this.queue.size > 0) this.queue.shift();
+    while (this.queue.shift()) this.order?.release();
   }
 
   /** When all that was sent has been taken. */
@@ -83,12 +112,14 @@ export class Downstream<T> {
     return this.busy ? this.drained.wait() : undefined;
   }
 
-  readonly end = (): void => after(this.ready(), () => this.op.resolve(undefined));
+  readonly end = (): void => this.afterConsumer(this.ready(), () => this.op.resolve(undefined));
 
   /** Fails the stream after the values that were sent, and those that are sent `until` then. */
   readonly fail = (outcome: Outcome, until?: Wait): void => {
     this.failure = outcome;
-    after(until, () => after(this.ready(), () => this.op.halted || this.op.finish(outcome)));
+    after(until, () =>
+      this.afterConsumer(this.ready(), () => this.op.halted || this.op.finish(outcome)),
+    );
   };
 
   /** Fails the stream at once, where other sources, which may be endless, are still going. */
@@ -108,10 +139,23 @@ export class Downstream<T> {
     onValue: Emit<V>,
     end = this.end,
     fail: (outcome: Outcome) => void = this.fail,
+    order: Order | null = this.order ?? null,
   ): void {
     let wait: Wait;
-    const run = open(source, (value) => (wait = onValue(value)));
-    follow(this.op, run, { end: () => after(wait, () => this.op.halted || end()), fail });
+    const run = open(source, (value) => (wait = onValue(value)), order ?? undefined);
+    follow(this.op, run, {
+      end: () => this.afterConsumer(wait, () => this.op.halted || end()),
+      fail,
+    });
+  }
+
+  private afterConsumer(wait: Wait, action: () => unknown): void {
+    const { order, lastInLine } = this;
+    // That value needs the order, so it cannot be held now.
+    if (lastInLine) return void Promise.all([lastInLine, wait]).then(action);
+    if (!wait || !order) return after(wait, action);
+    order.hold();
+    void wait.then(action).then(order.release);
   }
 
   private deliver(value: T): Wait {
@@ -139,7 +183,8 @@ export class Downstream<T> {
     while (!this.busy) {
       const next = this.queue.shift();
       if (!next) break;
-      next.taken(this.deliver(next.value));
+      const deliver = (value: T): Wait => this.deliver(value);
+      next.taken(this.order ? this.order.during(deliver, next.value) : deliver(next.value));
     }
     if (!this.busy) this.drained.open();
   };
@@ -148,6 +193,16 @@ export class Downstream<T> {
 /** A producer that works through a {@link Downstream}. */
 export function produce<T>(body: (out: Downstream<T>) => void): Producer<T> {
   return (op, emit) => body(new Downstream(op, emit));
+}
+
+/** The same for an operator that waits for nothing but its consumer, and so passes an {@link Order} up. */
+export function passOn<T>(body: (out: Downstream<T>) => void): Producer<T> {
+  return (op, emit) => body(new Downstream(op, emit, orders.get(op)));
+}
+
+/** The same for one with several sources, which makes an Order if it is in none. */
+export function join<T>(body: (out: Downstream<T>) => void): Producer<T> {
+  return (op, emit) => body(new Downstream(op, emit, orders.get(op) ?? new Order()));
 }
 
 /** A promise that can be made again each time it has been resolved. */

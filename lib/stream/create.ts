@@ -1,6 +1,7 @@
 import { checkFields, checkFunction, checkTime } from '../support/check.js';
 import { checkEventOrigin, listen, type EventOrigin } from '../combinators/events.js';
 import { BUFFER_CHECKS, buffered, type BufferOptions } from './buffer.js';
+import { heldBy } from './held.js';
 import { toProducer, type Source } from './source.js';
 import { Stream } from './stream.js';
 import { ticks } from './time.js';
@@ -14,7 +15,7 @@ import { ticks } from './time.js';
  * const lines = stream((signal) => readLines(path, signal));
  */
 export function stream<T>(source: Source<T>): Stream<T> {
-  return new Stream(toProducer('source', source));
+  return new Stream(toProducer('source', source), heldBy([source]));
 }
 
 /** How a producer feeds its stream. After the end, a failure or a leave, values are ignored. */

@@ -1,4 +1,5 @@
 // What turns a stream into a Future.
+import { resolveOrFollow } from '../future/deferred.js';
 import { operation, type Future } from '../future/future.js';
 import { checkOptions, type Options } from '../future/types.js';
 import { follow, open, Downstream, type Producer } from './core.js';
@@ -15,7 +16,7 @@ export function collect<T, R>(
     follow(
       op,
       open(source, (value) => void add(value)),
-      { end: () => op.resolve(result()) },
+      { end: () => resolveOrFollow(op, result()) },
     ),
   );
 }

@@ -1,7 +1,7 @@
 // Between streams and the iteration protocols, in both directions.
-import { hasMethod } from '../support/check.js';
 import { noop } from '../support/observe.js';
 import { Queue } from '../support/queue.js';
+import { DONE } from '../support/readable.js';
 import {
   callSource,
   createOperation,
@@ -11,21 +11,15 @@ import {
   type Outcome,
 } from '../kernel/index.js';
 import { follow, Wakeup, open, type Emit, type Producer } from './core.js';
-
-const DONE: IteratorReturnResult<undefined> = Object.freeze({ done: true, value: undefined });
-
-/** How long a source with an outstanding read gets to close, in microtasks. */
-const COURTESY = 32;
-
-async function courtesy(): Promise<void> {
-  for (let tick = 0; tick < COURTESY; tick++) await undefined;
-}
+import { closeUnreadAtHalt, type Held } from './held.js';
+import { courtesy } from './order.js';
 
 /** Reads an iterator as the consumer asks, and closes it once if the run ends first. */
 export function pump<T>(
   op: Operation,
   emit: Emit<T>,
   iterator: Iterator<T> | AsyncIterator<T>,
+  onCutShort = noop,
 ): void {
   let reading = false;
   let ended = false;
@@ -56,6 +50,7 @@ export function pump<T>(
     }
   }
 
+  op.onHalt(() => (ended && op.outcome?.ok) || onCutShort());
   if (op.halted) return cleanups.close(close);
   op.onDoneWaiting(() => ended || cleanups.defer(close));
   loop().catch((error) => {
@@ -65,40 +60,8 @@ export function pump<T>(
   });
 }
 
-/** An iterator for `source`. Those of Node's and the web's streams cannot be closed during a read. */
-export function iteratorOf<T>(
-  source: Iterable<T> | AsyncIterable<T>,
-): Iterator<T> | AsyncIterator<T> {
-  if (hasMethod(source, 'getReader')) return webIterator(source as ReadableStream<T>);
-  if (!hasMethod(source, Symbol.asyncIterator)) return (source as Iterable<T>)[Symbol.iterator]();
-  const iterator = (source as AsyncIterable<T>)[Symbol.asyncIterator]();
-  if (!hasMethod(source, 'destroy') || !hasMethod(source, 'pipe')) return iterator;
-  let closed = false;
-  return {
-    next: () => iterator.next().catch((error) => (closed ? DONE : Promise.reject(error))),
-    async return() {
-      closed = true;
-      (source as unknown as { destroy(): void }).destroy();
-      return (await iterator.return?.()) ?? DONE;
-    },
-  };
-}
-
-function webIterator<T>(source: ReadableStream<T>): AsyncIterator<T> {
-  const reader = source.getReader();
-  const release = <R>(result: R): R => (reader.releaseLock(), result);
-  return {
-    next: () =>
-      reader.read().then(
-        (next) => (next.done ? release(DONE) : next),
-        (error) => Promise.reject(release(error)),
-      ),
-    return: () => reader.cancel().then(() => release(DONE)),
-  };
-}
-
 /** One run of a stream for `for await`. `return` works at any time, also during a `next`. */
-export function iterate<T>(producer: Producer<T>): AsyncIterableIterator<T> {
+export function iterate<T>(producer: Producer<T>, held: Held): AsyncIterableIterator<T> {
   const requests = new Queue<(result: IteratorResult<T> | Promise<IteratorResult<T>>) => void>();
   const demand = new Wakeup();
   const emit: Emit<T> = (value) => {
@@ -108,6 +71,7 @@ export function iterate<T>(producer: Producer<T>): AsyncIterableIterator<T> {
   const op = createOperation(() =>
     follow(op, open(producer, emit), { end: () => op.resolve(undefined) }),
   );
+  closeUnreadAtHalt(op, held);
   seam.tool?.opened(op);
   let ended: Promise<unknown> | undefined;
   let reported = false;

@@ -1,7 +1,8 @@
 import { hasMethod, isObject, quote, refuse } from '../support/check.js';
-import { after, Wakeup, produce, type Downstream, type Producer, type Wait } from './core.js';
+import { after, join, Wakeup, produce, type Downstream, type Producer, type Wait } from './core.js';
 import { flatMap } from './concurrent.js';
-import { toProducer, type Source, type ValueOf } from './source.js';
+import { heldBy } from './held.js';
+import { toOwnProducer, toProducer, type Source, type ValueOf } from './source.js';
 import { Stream } from './stream.js';
 import { map } from './sync.js';
 
@@ -34,7 +35,8 @@ function readAll<T, V>(
   if (left === 0) out.end();
   producers.forEach((producer, at) => {
     const end = (): void => (--left === 0 ? out.end() : onEnd(at));
-    out.read(producer, (value) => onValue(value, at), end, out.failNow);
+    const emit = (value: V): Wait => onValue(value, at);
+    out.read(producer, out.inTurn(emit), end, out.failNow);
   });
 }
 
@@ -47,8 +49,12 @@ function readAll<T, V>(
  */
 export function merge<S extends Source<unknown>>(sources: Iterable<S>): Stream<ValueOf<S>> {
   checkList(sources);
-  const producers = producersOf<ValueOf<S>>(sources);
-  return new Stream(produce((out) => readAll(out, producers, out.send, () => {})));
+  const list = [...sources];
+  const producers = producersOf<ValueOf<S>>(list);
+  return new Stream(
+    join((out) => readAll(out, producers, out.send, () => {})),
+    heldBy(list),
+  );
 }
 
 /**
@@ -60,13 +66,18 @@ export function merge<S extends Source<unknown>>(sources: Iterable<S>): Stream<V
  */
 export function concat<S extends Source<unknown>>(sources: Iterable<S>): Stream<ValueOf<S>> {
   checkList(sources);
+  // What a lazy iterable has not yet made is not open.
+  const known = Array.isArray(sources) || 'size' in sources ? [...sources] : [sources];
   type Each = Producer<ValueOf<S>>;
   const all = Array.isArray(sources)
     ? toProducer<Each>('sources', producersOf<ValueOf<S>>(sources))
     : map(toProducer('sources', sources), (source, at) =>
-        toProducer(`sources[${at}]`, source as Source<ValueOf<S>>),
+        toOwnProducer(`sources[${at}]`, source as Source<ValueOf<S>>),
       );
-  return new Stream(flatMap(all, (producer) => producer, 1));
+  return new Stream(
+    flatMap(all, (producer) => producer, 1),
+    heldBy(known),
+  );
 }
 
 function readShape(sources: unknown): {
@@ -111,6 +122,7 @@ export function zip<S extends Sources<S>>(sources: S): Stream<OneOfEach<S>> {
       }
       readAll(out, producers, onValue, out.end);
     }),
+    heldBy(Object.values(sources)),
   );
 }
 
@@ -125,7 +137,7 @@ export function zip<S extends Sources<S>>(sources: S): Stream<OneOfEach<S>> {
 export function combineLatest<S extends Sources<S>>(sources: S): Stream<OneOfEach<S>> {
   const { producers, shape } = readShape(sources);
   return new Stream(
-    produce((out) => {
+    join((out) => {
       const values = new Array<unknown>(producers.length);
       let missing = values.length;
       function onValue(value: unknown, at: number): Wait {
@@ -135,5 +147,6 @@ export function combineLatest<S extends Sources<S>>(sources: S): Stream<OneOfEac
       }
       readAll(out, producers, onValue, (at) => at in values || out.end());
     }),
+    heldBy(Object.values(sources)),
   );
 }

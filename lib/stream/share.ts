@@ -10,6 +10,7 @@ import {
   type Channel,
 } from './buffer.js';
 import { follow, Wakeup, open, type Producer } from './core.js';
+import { closeUnreadAtHalt, type Held } from './held.js';
 
 /** Each consumer of a hot source has a buffer of its own. */
 export interface ReplayOptions extends BufferOptions {
@@ -50,7 +51,11 @@ export class Subscribers<T> {
 }
 
 /** @internal The shared run is a child of each consumer, so the kernel ends it with the last. */
-export function share<T>(source: Producer<T>, options: Required<ReplayOptions>): Producer<T> {
+export function share<T>(
+  source: Producer<T>,
+  held: Held,
+  options: Required<ReplayOptions>,
+): Producer<T> {
   let shared: { run: Future<void>; subscribers: Subscribers<T>; demand: Wakeup } | undefined;
 
   function start(): NonNullable<typeof shared> {
@@ -60,6 +65,7 @@ export function share<T>(source: Producer<T>, options: Required<ReplayOptions>):
       subscribers.push(value);
       return demand.wait();
     });
+    closeUnreadAtHalt(run[OPERATION], held);
     return { run, subscribers, demand };
   }
 

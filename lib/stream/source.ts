@@ -1,9 +1,11 @@
 import { hasMethod, isObject, refuse } from '../support/check.js';
 import { TaskSignal } from '../support/task-signal.js';
 import { future, operation, type Future } from '../future/future.js';
-import { callSource } from '../kernel/index.js';
-import { after, follow, open, produce, type Downstream, type Producer } from './core.js';
-import { iteratorOf, pump } from './iterate.js';
+import { callSource, OPERATION, type Outcome } from '../kernel/index.js';
+import { after, follow, open, passOn, produce, type Downstream, type Producer } from './core.js';
+import { closeUnread, closeUnreadAtHalt, heldBy, take } from './held.js';
+import { pump } from './iterate.js';
+import { noteCutShort, unlessUsedUp } from './used-up.js';
 
 /** Many values: a Stream, a Node or web stream, or any other iterable. */
 export type Values<T> = Iterable<T> | AsyncIterable<T>;
@@ -15,8 +17,8 @@ export type Source<T> =
 /** The type of the values of a source. */
 export type ValueOf<S> = S extends Source<infer T> ? T : never;
 
-/** Where a Stream keeps its producer. A Stream of the other build is read as any async iterable. */
-export const PRODUCER = Symbol('producer');
+/** Where a Stream of either build keeps its producer. */
+export const PRODUCER: unique symbol = Symbol.for('taskloom.stream.2');
 
 function isValues(value: unknown): boolean {
   return (
@@ -34,7 +36,11 @@ function fromValues<T>(
   if (!isValues(values)) refuse(name, wanted, values);
   return (
     (values as { [PRODUCER]?: Producer<T> })[PRODUCER] ??
-    ((op, emit) => pump(op, emit, iteratorOf(values as Values<T>)))
+    ((op, emit) => {
+      const iterator = take(op, values as Values<T>);
+      const cutShort = (): void => noteCutShort(values as object, iterator);
+      pump(op, emit, unlessUsedUp(op, values as object, iterator), cutShort);
+    })
   );
 }
 
@@ -58,7 +64,7 @@ export function toProducer<T>(name: string, source: Source<T>): Producer<T> {
 
 /** The values of the iterable that a function gives, perhaps through a promise. */
 function fromFactory<T>(factory: (signal: AbortSignal) => unknown): Producer<T> {
-  return produce((out) => {
+  return passOn((out) => {
     const { op } = out;
     // The signal is the source's for as long as the run lasts.
     const controller = new TaskSignal();
@@ -66,18 +72,31 @@ function fromFactory<T>(factory: (signal: AbortSignal) => unknown): Producer<T> 
     let ended = false;
     op.onHalt(() => ended || controller.abort(op.haltReason()));
     const read = (values: unknown): void => {
+      closeUnreadAtHalt(op, heldBy([values]));
       const source = fromValues<T>('The result of the source function', values);
       out.read(source, out.send, () => ((ended = true), out.end()));
     };
     const made = callSource(op, () => factory(controller.signal), controller.signal);
-    if (hasMethod(made, 'then')) follow(op, future(made as PromiseLike<unknown>), { end: read });
-    else read(made);
+    if (!hasMethod(made, 'then')) return read(made);
+    const tooLate = ({ result }: Outcome): void => closeUnread(op, heldBy([result]));
+    op.follow(future(made as PromiseLike<unknown>), {
+      stage: true,
+      emits: true,
+      candidate: (outcome) => (op.halted ? tooLate(outcome) : read(outcome.result)),
+      droppedValue: tooLate,
+    });
   });
+}
+
+/** @internal For a source that is made during a run, and so is not among those of its Stream. */
+export function toOwnProducer<T>(name: string, source: Source<T>): Producer<T> {
+  const [producer, held] = [toProducer(name, source), heldBy([source])];
+  return (op, emit) => (closeUnreadAtHalt(op, held), producer(op, emit));
 }
 
 /** @internal The values that a callback gives: many as an iterable, or one as a promise or Future. */
 export function fromCall<T>(call: (signal: AbortSignal) => unknown): Producer<T> {
-  return produce((out) => {
+  return passOn((out) => {
     let many: Future<void> | undefined;
     // The task has an operation of its own, which is over, and its signal safe, before its value is sent.
     const task = operation(undefined, undefined, (op) => {
@@ -86,7 +105,9 @@ export function fromCall<T>(call: (signal: AbortSignal) => unknown): Producer<T>
         if (hasMethod(made, 'then')) return made;
         const wanted = 'a promise, a Future, an iterable or an async iterable';
         if (!isObject(made)) refuse('The result of the callback', wanted, made);
-        return (many = open(fromValues<T>('The result of the callback', made, wanted), out.send));
+        many = open(fromValues<T>('The result of the callback', made, wanted), out.send, out.order);
+        closeUnreadAtHalt(many[OPERATION], heldBy([made]));
+        return many;
       };
       op.call(start, {
         get stage() {

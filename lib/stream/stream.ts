@@ -11,11 +11,13 @@ import { noop } from '../support/observe.js';
 import { RETRY_CHECKS, type RetryPolicy } from '../combinators/retry-policy.js';
 import { future, type Future } from '../future/future.js';
 import type { Options } from '../future/types.js';
+import { OPERATION } from '../kernel/index.js';
 import { BUFFER_CHECKS, buffered, type BufferOptions } from './buffer.js';
 import * as concurrent from './concurrent.js';
 import * as control from './control.js';
 import type { Producer } from './core.js';
 import * as ends from './ends.js';
+import { closeUnreadAtHalt, HELD, heldBy, type Held } from './held.js';
 import { iterate } from './iterate.js';
 import { readReplayOptions, share, type ReplayOptions } from './share.js';
 import { fromCall, PRODUCER, toProducer, type Source, type Values } from './source.js';
@@ -71,22 +73,26 @@ const MAX_FUSED = 24;
 export class Stream<out T> implements AsyncIterable<T> {
   /** @internal */
   readonly [PRODUCER]: Producer<T>;
+  /** @internal */
+  readonly [HELD]: Held;
+  /** How many synchronous operators it ends with. */
   private readonly fused: number;
 
   /** @internal */
-  constructor(producer: Producer<T>, fused = 0) {
+  constructor(producer: Producer<T>, held?: Held, fused = 0) {
+    this[HELD] = held;
     this[PRODUCER] = fused < MAX_FUSED ? producer : control.relay(producer);
     this.fused = fused % MAX_FUSED;
   }
 
   [Symbol.asyncIterator](): AsyncIterableIterator<T> {
-    return iterate(this[PRODUCER]);
+    return iterate(this[PRODUCER], this[HELD]);
   }
 
   /** Changes each value, synchronously. @example prices.map((price) => price * 2) */
   map<U>(fn: (value: T, index: number) => U): Stream<U> {
     checkFunction('fn', fn);
-    return new Stream(sync.map(this[PRODUCER], fn), this.fused + 1);
+    return fuse(this, this.fused, sync.map(this[PRODUCER], fn));
   }
 
   /** Keeps the values that pass, synchronously. @example lines.filter((line) => line !== '') */
@@ -94,13 +100,13 @@ export class Stream<out T> implements AsyncIterable<T> {
   filter(keep: (value: T, index: number) => unknown): Stream<T>;
   filter(keep: (value: T, index: number) => unknown): Stream<T> {
     checkFunction('keep', keep);
-    return new Stream(sync.filter(this[PRODUCER], keep), this.fused + 1);
+    return fuse(this, this.fused, sync.filter(this[PRODUCER], keep));
   }
 
   /** Gives the state after each value. @example sizes.scan((total, size) => total + size, 0) */
   scan<S>(fn: (state: S, value: T) => S, initial: S): Stream<S> {
     checkFunction('fn', fn);
-    return new Stream(sync.scan(this[PRODUCER], fn, initial), this.fused + 1);
+    return fuse(this, this.fused, sync.scan(this[PRODUCER], fn, initial));
   }
 
   /** Looks at each value, synchronously. @example events.tap(console.log) */
@@ -112,7 +118,7 @@ export class Stream<out T> implements AsyncIterable<T> {
   /** Ends after `count` values, without asking for another. @example ticks.take(3) */
   take(count: number): Stream<T> {
     checkCount('count', count, 0);
-    return new Stream(sync.take(this[PRODUCER], count), this.fused + 1);
+    return fuse(this, this.fused, sync.take(this[PRODUCER], count));
   }
 
   /** Skips the first `count` values. @example lines.drop(1) */
@@ -128,7 +134,7 @@ export class Stream<out T> implements AsyncIterable<T> {
    */
   takeWhile(holds: (value: T, index: number) => unknown): Stream<T> {
     checkFunction('holds', holds);
-    return new Stream(sync.takeWhile(this[PRODUCER], holds), this.fused + 1);
+    return fuse(this, this.fused, sync.takeWhile(this[PRODUCER], holds));
   }
 
   /**
@@ -137,18 +143,20 @@ export class Stream<out T> implements AsyncIterable<T> {
    * @example for await (const tick of interval(1000).takeUntil(signal)) draw(tick);
    */
   takeUntil(notifier: AbortSignal | Source<unknown>): Stream<T> {
-    return new Stream(
+    return derive(
+      this,
       control.takeUntil(
         this[PRODUCER],
         isSignal(notifier) ? notifier : toProducer('notifier', notifier),
       ),
+      notifier,
     );
   }
 
   /** Skips a value that equals the last one passed on. @example widths.distinctUntilChanged() */
   distinctUntilChanged(equals: (previous: T, next: T) => boolean = Object.is): Stream<T> {
     checkFunction('equals', equals);
-    return new Stream(sync.distinct(this[PRODUCER], equals), this.fused + 1);
+    return fuse(this, this.fused, sync.distinct(this[PRODUCER], equals));
   }
 
   /**
@@ -165,7 +173,7 @@ export class Stream<out T> implements AsyncIterable<T> {
     const { concurrency = 1, ordered = true } = options ?? {};
     const start = (value: T): Future<Awaited<U>> =>
       future((signal) => fn(value, signal) as Awaited<U>);
-    return new Stream(concurrent.mapAsync(this[PRODUCER], start, concurrency, ordered));
+    return derive(this, concurrent.mapAsync(this[PRODUCER], start, concurrency, ordered));
   }
 
   /**
@@ -178,7 +186,8 @@ export class Stream<out T> implements AsyncIterable<T> {
     options?: { concurrency?: number },
   ): Stream<U> {
     checkFields(options, { concurrency: checkCount });
-    return new Stream(
+    return derive(
+      this,
       concurrent.flatMap(this[PRODUCER], inner(fn), options?.concurrency ?? Infinity),
     );
   }
@@ -189,7 +198,7 @@ export class Stream<out T> implements AsyncIterable<T> {
    * @example queries.switchMap(find)
    */
   switchMap<U>(fn: (value: T, signal: AbortSignal) => Inner<U>): Stream<U> {
-    return new Stream(concurrent.switchMap(this[PRODUCER], inner(fn)));
+    return derive(this, concurrent.switchMap(this[PRODUCER], inner(fn)));
   }
 
   /**
@@ -198,7 +207,7 @@ export class Stream<out T> implements AsyncIterable<T> {
    * @example clicks.exhaustMap(save)
    */
   exhaustMap<U>(fn: (value: T, signal: AbortSignal) => Inner<U>): Stream<U> {
-    return new Stream(concurrent.flatMap(this[PRODUCER], inner(fn), 1, true));
+    return derive(this, concurrent.flatMap(this[PRODUCER], inner(fn), 1, true));
   }
 
   /**
@@ -208,7 +217,7 @@ export class Stream<out T> implements AsyncIterable<T> {
    */
   debounce(ms: number): Stream<T> {
     checkTime('ms', ms);
-    return new Stream(time.debounce(this[PRODUCER], ms));
+    return derive(this, time.debounce(this[PRODUCER], ms));
   }
 
   /**
@@ -218,13 +227,13 @@ export class Stream<out T> implements AsyncIterable<T> {
    */
   throttle(ms: number): Stream<T> {
     checkTime('ms', ms);
-    return new Stream(time.throttle(this[PRODUCER], ms));
+    return derive(this, time.throttle(this[PRODUCER], ms));
   }
 
   /** Gives each value `ms` after it arrived. @example hints.delay(500) */
   delay(ms: number): Stream<T> {
     checkTime('ms', ms);
-    return new Stream(time.delay(this[PRODUCER], ms));
+    return derive(this, time.delay(this[PRODUCER], ms));
   }
 
   /**
@@ -234,7 +243,7 @@ export class Stream<out T> implements AsyncIterable<T> {
    */
   timeout(ms: number): Stream<T> {
     checkTime('ms', ms);
-    return new Stream(time.timeout(this[PRODUCER], ms));
+    return derive(this, time.timeout(this[PRODUCER], ms));
   }
 
   /**
@@ -248,13 +257,15 @@ export class Stream<out T> implements AsyncIterable<T> {
     if ([size, ms, quiet, boundary].every((limit) => limit === undefined)) {
       throw new TypeError('options must have a size, time, quiet or boundary, got none');
     }
-    return new Stream(
+    return derive(
+      this,
       time.chunk(this[PRODUCER], {
         size: size ?? Infinity,
         time: ms ?? Infinity,
         quiet: quiet ?? Infinity,
         boundary: boundary === undefined ? undefined : toProducer('boundary', boundary),
       }),
+      boundary,
     );
   }
 
@@ -265,7 +276,10 @@ export class Stream<out T> implements AsyncIterable<T> {
    */
   buffer(options?: BufferOptions): Stream<T> {
     checkFields(options, BUFFER_CHECKS);
-    return new Stream(buffered({ ...options }, ({ op, push }) => this[PRODUCER](op, push)));
+    return derive(
+      this,
+      buffered({ ...options }, ({ op, push }) => this[PRODUCER](op, push)),
+    );
   }
 
   /**
@@ -274,7 +288,7 @@ export class Stream<out T> implements AsyncIterable<T> {
    * @example const prices = feed.share({ replay: 1 });
    */
   share(options?: ReplayOptions): Stream<T> {
-    return new Stream(share(this[PRODUCER], readReplayOptions(options)));
+    return new Stream(share(this[PRODUCER], this[HELD], readReplayOptions(options)));
   }
 
   /**
@@ -283,7 +297,7 @@ export class Stream<out T> implements AsyncIterable<T> {
    * @example live.orElse(() => cached)
    */
   orElse<U>(recover: (error: unknown, signal: AbortSignal) => Inner<U>): Stream<T | U> {
-    return new Stream(control.orElse(this[PRODUCER], inner(recover)));
+    return derive(this, control.orElse(this[PRODUCER], inner(recover)));
   }
 
   /** After a failure, runs the source again from its start. @example feed.retry({ attempts: 5 }) */
@@ -291,7 +305,8 @@ export class Stream<out T> implements AsyncIterable<T> {
     const policy = typeof options === 'number' ? { attempts: options } : options;
     checkFields(policy, STREAM_RETRY_CHECKS);
     const { attempts, delay, retryIf, onRetry, resetAfter = Infinity } = policy ?? {};
-    return new Stream(
+    return derive(
+      this,
       control.retry(this[PRODUCER], { attempts, delay, retryIf, onRetry }, resetAfter),
     );
   }
@@ -303,7 +318,7 @@ export class Stream<out T> implements AsyncIterable<T> {
    */
   ensure(cleanup: () => unknown): Stream<T> {
     checkFunction('cleanup', cleanup);
-    return new Stream(control.ensure(this[PRODUCER], cleanup));
+    return derive(this, control.ensure(this[PRODUCER], cleanup));
   }
 
   /**
@@ -314,11 +329,14 @@ export class Stream<out T> implements AsyncIterable<T> {
    */
   toArray(options?: Options): Future<T[]> {
     const values: T[] = [];
-    return ends.collect(
-      this[PRODUCER],
-      options,
-      (value) => values.push(value),
-      () => values,
+    return closingUnread(
+      this,
+      ends.collect(
+        this[PRODUCER],
+        options,
+        (value) => values.push(value),
+        () => values,
+      ),
     );
   }
 
@@ -338,7 +356,7 @@ export class Stream<out T> implements AsyncIterable<T> {
    * @example await totals.last()
    */
   last(options?: Options): Future<T> {
-    return ends.last(this[PRODUCER], options);
+    return closingUnread(this, ends.last(this[PRODUCER], options));
   }
 
   /**
@@ -349,11 +367,14 @@ export class Stream<out T> implements AsyncIterable<T> {
   reduce<S>(fn: (state: S, value: T) => S, initial: S, options?: Options): Future<S> {
     checkFunction('fn', fn);
     let state = initial;
-    return ends.collect(
-      this[PRODUCER],
-      options,
-      (value) => (state = fn(state, value)),
-      () => state,
+    return closingUnread(
+      this,
+      ends.collect(
+        this[PRODUCER],
+        options,
+        (value) => (state = fn(state, value)),
+        () => state,
+      ),
     );
   }
 
@@ -364,8 +385,22 @@ export class Stream<out T> implements AsyncIterable<T> {
    */
   forEach(fn: (value: T, signal: AbortSignal) => unknown, options?: Options): Future<void> {
     checkFunction('fn', fn);
-    return ends.forEach(this[PRODUCER], fn, options);
+    return closingUnread(this, ends.forEach(this[PRODUCER], fn, options));
   }
+}
+
+/** An operator's Stream holds what its source does, and what a `second` source does. */
+function derive<U>(source: Stream<unknown>, producer: Producer<U>, second?: unknown): Stream<U> {
+  return new Stream(producer, second === undefined ? source[HELD] : heldBy([source, second]));
+}
+
+function fuse<U>(source: Stream<unknown>, fused: number, producer: Producer<U>): Stream<U> {
+  return new Stream(producer, source[HELD], fused + 1);
+}
+
+function closingUnread<R>(source: Stream<unknown>, end: Future<R>): Future<R> {
+  closeUnreadAtHalt(end[OPERATION], source[HELD]);
+  return end;
 }
 
 function inner<A, U>(

@@ -58,10 +58,11 @@ export function distinct<T>(
   equals: (previous: T, next: T) => boolean,
 ): Producer<T> {
   return (op, emit) => {
-    let previous: T;
+    // A list, since webpack 5.114 minifies a `let` without a value here into a syntax error.
+    const previous: T[] = [];
     const differs = (value: T, index: number): boolean => {
-      if (index > 0 && equals(previous, value)) return false;
-      previous = value;
+      if (index > 0 && equals(previous[0], value)) return false;
+      previous[0] = value;
       return true;
     };
     filter(source, differs)(op, emit);

@@ -8,6 +8,7 @@ import { operation, type Future } from '../future/future.js';
 import { DEFAULT_CAPACITY } from './buffer.js';
 import { mapAsync } from './concurrent.js';
 import { after, Wakeup, produce, type Downstream, type Producer, type Wait } from './core.js';
+import { Order } from './order.js';
 
 export function ticks(ms: number): Producer<number> {
   return produce((out) => {
@@ -35,12 +36,14 @@ function readAndFlush<T, U>(
   source: Producer<T>,
   onValue: (value: T) => Wait,
   flush: () => Wait | void,
+  order?: Order,
 ): void {
   out.read(
     source,
     onValue,
     () => after(flush() ?? undefined, out.end),
     (outcome) => out.fail(outcome, flush() ?? undefined),
+    order,
   );
 }
 
@@ -142,7 +145,9 @@ export function chunk<T>(
       }
       return out.ready();
     }
-    if (boundary) out.read(boundary, flush, noop, out.failNow);
-    readAndFlush(out, source, onValue, flush);
+    if (!boundary) return readAndFlush(out, source, onValue, flush);
+    const order = new Order();
+    out.read(boundary, out.inTurn(flush, order), noop, out.failNow, order);
+    readAndFlush(out, source, onValue, flush, order);
   });
 }

@@ -114,3 +114,16 @@ test('a call that is left behind runs on once the Future that its task returned 
   });
   expect(left.state).toBe('fulfilled');
 });
+
+test('a task that passes on the cancel of its child is cancelled, and is not retried', async () => {
+  const limit = concurrencyLimit(1);
+  limit(after(10));
+  const work = jest.fn();
+  const run = ambient(retry(async () => await limit(work)));
+  at(5, () => limit.clear(reason));
+  expect([await outcome(run), run.state, work.mock.calls]).toEqual([
+    { error: reason, at: 5 },
+    'cancelled',
+    [],
+  ]);
+});

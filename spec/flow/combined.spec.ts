@@ -3,6 +3,7 @@ import {
   circuitBreaker,
   combineLimits,
   concurrencyLimit,
+  future,
   keyedLimit,
   QueueFullError,
   rateLimit,
@@ -14,6 +15,7 @@ import {
   advance,
   after,
   at,
+  flush,
   hang,
   journal,
   now,
@@ -115,6 +117,14 @@ describe('combineLimits', () => {
     ]);
   });
 
+  test('refuses no call that has room, even with maxPending 0', async () => {
+    const limit = combineLimits([concurrencyLimit(5), rateLimit({ limit: 100, per: 1 })], {
+      maxPending: 0,
+    });
+    const worker = async () => (await limit(now)) + (await limit(now)) + (await limit(now));
+    expect(await values(Array(5).fill(worker))).toEqual(Array(5).fill(0));
+  });
+
   test('a waiting call that a lowered limit can never admit rejects', async () => {
     const rate = rateLimit({ limit: 5, per: 100 });
     const limit = combineLimits([rate]);
@@ -132,17 +142,20 @@ describe('combineLimits', () => {
 });
 
 describe('keyedLimit', () => {
-  test('a pause by the code that awaited a call comes before the next call of that key', async () => {
-    const shared = concurrencyLimit(1);
-    const limit = keyedLimit(() => shared);
-    const { log, task } = journal();
-    (async () => {
-      await limit(task('a1', 10), { key: 'a' });
-      limit.pause(100, 'a');
-    })();
-    await values([limit(task('a2', 10), { key: 'a' }), limit(task('b', 10), { key: 'b' })]);
-    expect(log.filter((line) => line[0] === '+')).toEqual(['+a1@0', '+b@10', '+a2@110']);
-  });
+  test.each([future, ambient])(
+    'a pause by the code that awaited a call comes before the next call of that key',
+    async (top) => {
+      const shared = concurrencyLimit(1);
+      const limit = keyedLimit(() => shared);
+      const { log, task } = journal();
+      top(async () => {
+        await limit(task('a1', 10), { key: 'a' });
+        limit.pause(100, 'a');
+      }).start();
+      await values([limit(task('a2', 10), { key: 'a' }), limit(task('b', 10), { key: 'b' })]);
+      expect(log.filter((line) => line[0] === '+')).toEqual(['+a1@0', '+b@10', '+a2@110']);
+    },
+  );
 
   test('remembers a key for its calls, its pause and its own rate window, with no timer', async () => {
     const slow = rateLimit({ limit: 100, per: 1e6 });
@@ -179,6 +192,29 @@ describe('keyedLimit', () => {
     ]);
     await advance(100);
     expect([limit.size, await ask('a', () => 1), limit.size]).toEqual([1, undefined, 0]);
+  });
+
+  test('remembers the successes of a ratio breaker for its window', async () => {
+    const limit = keyedLimit(() =>
+      circuitBreaker({ failures: { ratio: 0.5, within: 100, atLeast: 2 } }),
+    );
+    for (const work of [now, now, now, throwing(boom), throwing(boom)])
+      await limit(work, { key: 1 }).settled();
+    expect(await limit(now, { key: 1 })).toBe(0);
+    await advance(100);
+    expect(limit.size).toBe(0);
+  });
+
+  test('takes a few microtasks for each call when new keys arrive at a backlog', async () => {
+    const limit = keyedLimit(() => concurrencyLimit(1));
+    const call = (_, at) => limit(() => {}, { key: Symbol(at) });
+    limit.pause(10);
+    const calls = Array.from({ length: 200 }, call);
+    jest.advanceTimersByTime(10);
+    calls.push(...Array.from({ length: 200 }, call));
+    const then = jest.spyOn(Promise.prototype, 'then');
+    await flush();
+    expect([limit.pending, then.mock.calls.length < 20 * calls.length]).toEqual([0, true]);
   });
 
   test('keeps nothing of a key whose call was refused', () => {

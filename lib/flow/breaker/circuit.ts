@@ -67,7 +67,8 @@ export class Circuit {
   }
 
   get state(): CircuitState {
-    if (this.current === 'open' && now() >= this.openUntil) this.change('half-open');
+    // A timer for `retryAfter` may fire up to a millisecond early.
+    if (this.current === 'open' && now() + 1 > this.openUntil) this.change('half-open');
     return this.current;
   }
 

@@ -13,7 +13,7 @@ export interface FailureRatio {
 export interface Tally {
   /** Gives whether that is too many failures. */
   count(failed: boolean): boolean;
-  /** Until when it remembers a failure. */
+  /** Until when it differs from a new one. */
   readonly remembersUntil: number;
 }
 
@@ -34,7 +34,7 @@ const GRAIN = 1 / 1000;
 /** @internal */
 export function byRatio({ ratio, within, atLeast }: FailureRatio): Tally {
   const spans = new Queue<{ since: number; calls: number; failures: number }>();
-  let [calls, failures, lastFailure] = [0, 0, -Infinity];
+  let [calls, failures] = [0, 0];
   return {
     count(failed) {
       const time = now();
@@ -50,12 +50,12 @@ export function byRatio({ ratio, within, atLeast }: FailureRatio): Tally {
       if (failed) {
         span.failures++;
         failures++;
-        lastFailure = time;
       }
       return calls >= atLeast && failures / calls >= ratio;
     },
     get remembersUntil() {
-      return lastFailure + within;
+      // Successes count too. Without them, a few failures would be the whole window.
+      return (spans.last?.value.since ?? -Infinity) + within;
     },
   };
 }

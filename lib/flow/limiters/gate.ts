@@ -81,7 +81,7 @@ export class Gate {
   room(weight: number): number {
     const { admission } = this;
     if (admission?.room) return this.pausedUntil === undefined ? admission.room() : 0;
-    return this.delay(weight) > 0 ? 0 : !admission ? Infinity : this.hasParked ? 0 : 1;
+    return this.delay(weight) > 0 || (admission && this.hasParked) ? 0 : Infinity;
   }
 
   /** Puts a lane in its place here, also when only its head has changed. */

@@ -48,7 +48,7 @@ const KEYED_CHECKS = { ...RATE_CALL_CHECKS, key: noop };
 /**
  * Makes a limiter, or a circuit breaker, for each key when that is first used. A call settles and is
  * cancelled as one of that limiter. A key is forgotten once it has nothing to remember: no call, no
- * pause, no start within its rate window, and no failure counted by its breaker. That takes no timer.
+ * pause, no start within its rate window, and nothing that its breaker counts. That takes no timer.
  *
  * @example
  * const perHost = keyedLimit(() => concurrencyLimit(2));
@@ -83,6 +83,8 @@ export function keyedLimit<K = unknown>(
       const wanted = 'made by concurrencyLimit, rateLimit, combineLimits or circuitBreaker';
       refuse('The result of make', wanted, limiter);
     }
+    // `make` may have used the key itself.
+    if (entries.has(key)) return entries.get(key) as Entry;
     const own = new Gate();
     const queue = new WaitQueue([own, all, ...(inner?.gates ?? [])], inner?.inOrder ?? true);
     const memories = [...queue.gates, ...(circuit ? [circuit] : [])].filter(

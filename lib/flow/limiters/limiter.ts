@@ -70,7 +70,10 @@ export function blameCaller({ outcome }: Operation): void {
   if (outcome?.cancelled === false) askedAt(callSite(), outcome.result as Error);
 }
 
-/** @internal Calls `action` once the code that awaits a call which is stopping now has gone on. */
+/**
+ * @internal Calls `action` once the code that awaits a call which is stopping now has gone on. That takes
+ * two microtasks, and four under `ambient`.
+ */
 export function afterCallers(action: () => void): void {
-  void Promise.resolve().then().then().then(action);
+  void Promise.resolve().then().then().then().then().then(action);
 }

@@ -150,19 +150,22 @@ function awaitTurn(call: Call): void {
 /** Since it was woken, a limit may have changed, or a better call have come. */
 function takeTurn(call: Call): void {
   if (!call.lane) return;
-  if (isNext(call, call.lane)) return leave(call);
+  const { lane } = call;
+  if (lane.gate?.candidate() === call) {
+    const contested = lane.gates.length > 1 ? gateOfBetter(call, lane) : undefined;
+    if (!contested) return leave(call);
+    // It queues up behind that call. Left where it is, it would be woken again at once.
+    contested.park(lane);
+  }
   awaitTurn(call);
   advance(call.queue.gates);
 }
 
-function isNext(call: Call, lane: Lane): boolean {
-  const parkedAt = lane.gate as Gate;
-  if (parkedAt.candidate() !== call) return false;
-  for (const gate of lane.gates) {
-    const rival = gate !== parkedAt && gate.hasParked && gate.candidate();
-    if (rival && precedes(rival, call)) return false;
-  }
-  return true;
+function gateOfBetter(call: Call, lane: Lane): Gate | undefined {
+  return lane.gates.find((gate) => {
+    const rival = gate !== lane.gate && gate.hasParked && gate.candidate();
+    return rival && precedes(rival, call);
+  });
 }
 
 /** Its turn has come, or it has halted. */

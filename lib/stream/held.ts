@@ -1,0 +1,55 @@
+// A file that is handed to `concat` is open already, though the run may end before it gets there. So a
+// Stream knows the open sources that it was built on, and whatever runs it closes those that were not read.
+import { failure, type Operation } from '../kernel/index.js';
+import { holdsSomethingOpen, iteratorOf, keepUntilRead } from '../support/readable.js';
+import { sharedByBuilds } from '../support/shared.js';
+
+/** Open sources, in lists as deep as the joins are. */
+export type Held = object | readonly Held[] | undefined;
+
+/** Where a Stream of either build keeps them. */
+export const HELD: unique symbol = Symbol.for('taskloom.held.2');
+
+/** False from when a source is handed over until its reading or closing begins. */
+const taken = sharedByBuilds('sources.2', new WeakMap<object, boolean>());
+
+/** What some sources hold. From now on they are looked after. */
+export function heldBy(sources: readonly unknown[]): Held {
+  const list: Held[] = [];
+  for (const source of sources) {
+    const isOpen = holdsSomethingOpen(source);
+    if (isOpen && !taken.has(source)) {
+      taken.set(source, false);
+      keepUntilRead(source);
+    }
+    const held = isOpen ? source : (source as { [HELD]?: Held } | undefined)?.[HELD];
+    if (held) list.push(held);
+  }
+  return list.length > 1 ? list : list[0];
+}
+
+/** The iterator of any source, for a run. */
+export function take<T>(
+  op: Operation,
+  source: Iterable<T> | AsyncIterable<T>,
+): Iterator<T> | AsyncIterator<T> {
+  if (taken.has(source)) taken.set(source, true);
+  return iteratorOf(source, (error) => op.isEcho(failure(error)) || op.drop(failure(error)));
+}
+
+export function closeUnread(op: Operation, held: Held): void {
+  const list = new Set([held]);
+  for (const each of list) {
+    if (Array.isArray(each)) for (const inner of each) list.add(inner);
+    // A web stream that is locked has another reader.
+    else if (each && !taken.get(each) && !(each as ReadableStream).locked) {
+      const iterator = take(op, each as AsyncIterable<unknown>);
+      op.cleanups().close(() => iterator.return?.());
+    }
+  }
+}
+
+/** It may halt before its start, too. */
+export function closeUnreadAtHalt(op: Operation, held: Held): void {
+  if (held) op.onHalt(() => closeUnread(op, held));
+}
