@@ -10,18 +10,18 @@ import { checkQueue, checkVersion } from './versions.js';
 
 export interface RemoteOptions<A = unknown, R = unknown> {
   /** Checks and types the argument, before a job is added. The argument is sent as it was given. */
-  input?: Schema<A, unknown>;
+  input?: Schema<A, unknown> | undefined;
   /** Checks and types the result. */
-  output?: Schema<unknown, R>;
+  output?: Schema<unknown, R> | undefined;
   /**
    * Names the job. A call attaches to the job of that name if there is one, even from a process
    * that has since died, and adds no second.
    */
-  jobId?: string | ((arg: A) => string);
+  jobId?: string | ((arg: A) => string) | undefined;
   /** BullMQ's priority of the jobs: lower goes first. */
-  priority?: number;
+  priority?: number | undefined;
   /** Milliseconds without an answer from Redis after which the calls fail. Default 10,000. */
-  connectionTimeout?: number;
+  connectionTimeout?: number | undefined;
 }
 
 /** A call removes its finished job. This limit, in seconds, is for those whose caller never came back. */

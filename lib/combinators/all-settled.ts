@@ -10,7 +10,7 @@ import { readWorks, type Results, type Works } from './works.js';
 
 export interface AllSettledOptions extends AllOptions {
   /** After this long, answer with what has arrived. The rest is rejected with a `TimeoutError`. */
-  timeout?: number;
+  timeout?: number | undefined;
 }
 
 type EachSettled<R> = { [K in keyof R]: Settled<R[K]> };

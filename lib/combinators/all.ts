@@ -7,7 +7,7 @@ import { readWorks, type Results, type Works } from './works.js';
 
 export interface AllOptions extends Options {
   /** How many run at a time. Default: all. */
-  concurrency?: number;
+  concurrency?: number | undefined;
 }
 
 /**

@@ -17,9 +17,9 @@ import { readWorks, type AnyResult, type Works } from './works.js';
 
 export interface AnyOptions<T> extends AllOptions {
   /** Whether a value will do. It runs in the candidate's slot; if it throws, the candidate fails. */
-  accept?: (value: T, signal: AbortSignal) => boolean | PromiseLike<boolean>;
+  accept?: ((value: T, signal: AbortSignal) => boolean | PromiseLike<boolean>) | undefined;
   /** Start one at a time: the next after this many milliseconds, or as soon as one is out. */
-  stagger?: number;
+  stagger?: number | undefined;
 }
 
 /** Hears the candidates that were under way before their turn came, and so were never judged. */

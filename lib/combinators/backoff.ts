@@ -2,13 +2,13 @@ import { checkBoolean, checkFields, checkNumber, checkTime } from '../support/ch
 
 export interface BackoffOptions {
   /** The delay after the first attempt. Default 100. */
-  initial?: number;
+  initial?: number | undefined;
   /** Each delay is this many times the one before. Default 2. */
-  factor?: number;
+  factor?: number | undefined;
   /** The longest delay. Default 30,000. */
-  max?: number;
+  max?: number | undefined;
   /** Spread each delay at random between half and all of it. Default true. */
-  jitter?: boolean;
+  jitter?: boolean | undefined;
 }
 
 /**

@@ -19,7 +19,7 @@ export interface MapProgress<R> {
 
 export interface MapOptions<R> extends AllOptions {
   /** Called with each result, in order of arrival. */
-  onProgress?: (progress: MapProgress<R>) => void;
+  onProgress?: ((progress: MapProgress<R>) => void) | undefined;
 }
 
 /**

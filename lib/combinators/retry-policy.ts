@@ -5,23 +5,23 @@ import { brand } from '../support/errors.js';
 /** When and how often to try again. */
 export interface RetryPolicy<T = unknown> {
   /** How many calls in all. Default 3. */
-  attempts?: number;
+  attempts?: number | undefined;
   /** Milliseconds to wait after the given attempt. Default `backoff()`. */
-  delay?: number | ((attempt: number, error: unknown) => number);
+  delay?: number | ((attempt: number, error: unknown) => number) | undefined;
   /** Whether a failure deserves another attempt. Default: every failure does. */
-  retryIf?: (
-    error: unknown,
-    signal: AbortSignal,
-    attempt: number,
-  ) => boolean | PromiseLike<boolean>;
+  retryIf?:
+    | ((error: unknown, signal: AbortSignal, attempt: number) => boolean | PromiseLike<boolean>)
+    | undefined;
   /** Whether a value will do. One that does not counts as a failure with a `RetryError`. */
-  until?: (value: T, signal: AbortSignal, attempt: number) => boolean | PromiseLike<boolean>;
+  until?:
+    | ((value: T, signal: AbortSignal, attempt: number) => boolean | PromiseLike<boolean>)
+    | undefined;
   /** Milliseconds for each attempt, after which it fails with a `TimeoutError`. */
-  timeout?: number;
+  timeout?: number | undefined;
   /** Milliseconds for all attempts and waits. It ends with the last error, or else a `TimeoutError`. */
-  maxTime?: number;
+  maxTime?: number | undefined;
   /** Called before each wait, with the attempt that failed. */
-  onRetry?: (error: unknown, attempt: number, delay: number) => void;
+  onRetry?: ((error: unknown, attempt: number, delay: number) => void) | undefined;
 }
 
 export interface RetryOptions<T = unknown> extends RetryPolicy<T>, Options {}

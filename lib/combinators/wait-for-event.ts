@@ -5,7 +5,7 @@ import { checkEventOrigin, listen, type EventOrigin } from './events.js';
 
 export interface WaitForEventOptions<T> extends Options {
   /** Events for which this is false are passed over. */
-  filter?: (event: T) => boolean;
+  filter?: ((event: T) => boolean) | undefined;
 }
 
 /**

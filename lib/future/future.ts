@@ -36,7 +36,8 @@ const INSPECT: unique symbol = Symbol.for('nodejs.util.inspect.custom');
  * button.onclick = () => name.cancel();
  * console.log(await name);
  */
-export class Future<out T> implements Promise<T>, AsyncDisposable {
+// eslint-disable-next-line @typescript-eslint/no-unsafe-declaration-merging
+export class Future<out T> implements AsyncDisposable {
   /** @internal */
   readonly [OPERATION]: Operation;
 
@@ -68,7 +69,7 @@ export class Future<out T> implements Promise<T>, AsyncDisposable {
     return `Future { ${this.state} }`;
   }
 
-  /** Starts the work, if it is idle. A failure that nobody awaits is an unhandled rejection. */
+  /** Starts the work, if it is idle. A failure that nobody awaits is an unhandled rejection. For linters, write `void work.start()`. */
   start(): this {
     seam.tool?.detached(this[OPERATION]);
     this[OPERATION].start();
@@ -185,6 +186,10 @@ export class Future<out T> implements Promise<T>, AsyncDisposable {
     }
   }
 }
+
+// By this, and not by `implements`, typescript-eslint's no-floating-promises knows a forgotten Future.
+// eslint-disable-next-line @typescript-eslint/no-empty-object-type
+export interface Future<out T> extends Promise<T> {}
 
 /** @internal A Future of a new operation; see `createOperation`. The caller vouches for `T`. */
 export function operation<T>(

@@ -11,7 +11,7 @@ import { checkOptions, checkWork, type Options, type Work } from './types.js';
 
 export interface SpawnOptions extends Options {
   /** The scope does not wait for this child, but cancels it when the rest is done. */
-  background?: boolean;
+  background?: boolean | undefined;
 }
 
 /** What the body of a {@link scope} can do. */

@@ -10,11 +10,11 @@ import { setTimer } from '../support/time.js';
 /** What cancels a token, besides its own `cancel`. */
 export interface CancelTokenOptions {
   /** The token is cancelled with the reason of the first of these to abort. */
-  signal?: AbortSignal | readonly (AbortSignal | undefined)[];
+  signal?: AbortSignal | readonly (AbortSignal | undefined)[] | undefined;
   /** The token is cancelled with a `TimeoutError` after this many milliseconds. */
-  timeout?: number;
+  timeout?: number | undefined;
   /** Receives what an `onCancel` listener throws. Default: `console.error`. */
-  onSuppressed?: (error: unknown) => void;
+  onSuppressed?: ((error: unknown) => void) | undefined;
 }
 
 /** One handle that cancels any amount of work. Made by {@link cancelToken}. */

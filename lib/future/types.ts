@@ -28,11 +28,11 @@ export type Settled<T> =
 /** The last argument of everything that returns a Future. */
 export interface Options {
   /** Cancels the Future, with the signal's reason. */
-  signal?: AbortSignal;
+  signal?: AbortSignal | undefined;
   /** Milliseconds to wait for cancelled work to stop. Joins wait for ever, races not at all. */
-  grace?: number;
+  grace?: number | undefined;
   /** Receives the errors that lost to the reported outcome, also those of child Futures. */
-  onSuppressed?: (error: unknown) => void;
+  onSuppressed?: ((error: unknown) => void) | undefined;
 }
 
 /** @internal */

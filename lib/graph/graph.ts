@@ -23,8 +23,12 @@ type NewId<Id extends string, R> = Id extends keyof R
     : `The id '${Id}' is used twice`
   : Id;
 
-type Value<T, Fallback, When, Output extends Schema> =
-  Checked<Awaited<T>, Output> | Awaited<Fallback> | ([When] extends [never] ? never : undefined);
+type Skipped<When> = [When] extends [never] ? never : undefined;
+
+// A call with a list of needs must not be a candidate for the overload of `task` that has none, or a
+// mistyped need is reported as "No overload matches". So there a list asks for impossibly many arguments.
+type NeedsAreNext<List> = { readonly indexOf: List };
+type NoMore<List> = 0 extends 1 & List ? [] : [List] extends [never] ? [] : [never, never];
 
 /** What `given` must hold for an input. It may be left out if its schema takes `undefined`. */
 type Supplied<Id extends string, T> = undefined extends T ? { [K in Id]?: T } : { [K in Id]: T };
@@ -71,11 +75,13 @@ export interface Graph<R = Record<string, unknown>, In = Nothing> {
     Fallback = never,
     When extends Verdict = never,
     Output extends Schema = never,
+    List = never,
   >(
     id: NewId<Id, R>,
-    run: (signal: AbortSignal) => T,
+    run: ((signal: AbortSignal) => T) | NeedsAreNext<List>,
     options?: TaskOptions<Nothing, Awaited<T>, Fallback, When, Output>,
-  ): Graph<R & { [K in Id]: Value<T, Fallback, When, Output> }, In>;
+    ...noMore: NoMore<List>
+  ): Graph<R & { [K in Id]: Checked<Awaited<T>, Output> | Awaited<Fallback> | Skipped<When> }, In>;
 
   /**
    * Adds a task that starts when earlier ones have their values, and receives them by id. Throws a
@@ -96,7 +102,7 @@ export interface Graph<R = Record<string, unknown>, In = Nothing> {
     needs: readonly Need[],
     run: (inputs: { [K in Need]: R[K] }, signal: AbortSignal) => T,
     options?: TaskOptions<{ [K in Need]: R[K] }, Awaited<T>, Fallback, When, Output>,
-  ): Graph<R & { [K in Id]: Value<T, Fallback, When, Output> }, In>;
+  ): Graph<R & { [K in Id]: Checked<Awaited<T>, Output> | Awaited<Fallback> | Skipped<When> }, In>;
 
   /**
    * A Future of the results by id; like every Future, it starts when awaited. The first failure

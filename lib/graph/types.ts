@@ -23,21 +23,22 @@ export interface TaskOptions<
   Output extends Schema = Schema<unknown, T>,
 > {
   /** A number of attempts, or a policy as for `retry`. The task keeps its slot while it waits. */
-  retry?: number | RetryPolicy<T>;
+  retry?: number | RetryPolicy<T> | undefined;
   /** Milliseconds for each attempt. */
-  timeout?: number;
+  timeout?: number | undefined;
   /** The expected duration, in any one unit. Default 1. */
-  cost?: number;
+  cost?: number | undefined;
   /** If false, the task is `skipped`: its value is `undefined`, and its dependants run. */
-  when?: (inputs: In, signal: AbortSignal) => When;
+  when?: ((inputs: In, signal: AbortSignal) => When) | undefined;
   /** Gives the value after the last failure, so that the dependants run. */
-  fallback?: (error: unknown, signal: AbortSignal) => Fallback | PromiseLike<Fallback>;
+  fallback?:
+    ((error: unknown, signal: AbortSignal) => Fallback | PromiseLike<Fallback>) | undefined;
   /** A schema that checks and types the result. A mismatch is a failure, and is not retried. */
-  output?: Output;
+  output?: Output | undefined;
   /** The pool, among the run's `pools`, of which the task takes a slot. */
-  pool?: string;
+  pool?: string | undefined;
   /** Takes back what the task did, if the run fails or is cancelled. Dependants go first. */
-  undo?: (value: NoInfer<Checked<T, Output>>) => unknown;
+  undo?: ((value: NoInfer<Checked<T, Output>>) => unknown) | undefined;
   /** What else the result depends on, such as a hash of source files. A checkpoint counts it as an input. */
   version?:
     string | ((inputs: In, signal: AbortSignal) => string | PromiseLike<string>) | undefined;
@@ -46,7 +47,7 @@ export interface TaskOptions<
 /** One task for `graphFrom`. */
 export interface TaskSpec<T = unknown> extends TaskOptions<Record<string, T>, T> {
   id: string;
-  needs?: readonly string[];
+  needs?: readonly string[] | undefined;
   run: (inputs: Record<string, T>, signal: AbortSignal) => T | PromiseLike<T>;
 }
 
@@ -57,19 +58,19 @@ export interface RunOptions<
   Given = Partial<R>,
 > extends Options {
   /** How many tasks run at a time. Default: all that are ready. */
-  concurrency?: number;
+  concurrency?: number | undefined;
   /** How many tasks of each pool run at a time, as in `{ db: 2 }`. */
-  pools?: Readonly<Record<string, number>>;
+  pools?: Readonly<Record<string, number>> | undefined;
   /** Run only these, and what they need. */
-  targets?: readonly Target[];
+  targets?: readonly Target[] | undefined;
   /** Values for inputs, and for tasks, which then do not run. `given: report.results` resumes a run. */
-  given?: Given | FromReport;
+  given?: Given | FromReport | undefined;
   /** A failure blocks its dependants and nothing else. Default: it cancels everything. */
-  keepGoing?: boolean;
+  keepGoing?: boolean | undefined;
   /** Hears each start, retry, end and undo of a task. */
-  onEvent?: (event: GraphEvent) => void;
+  onEvent?: ((event: GraphEvent) => void) | undefined;
   /** Saves each result before its dependants start. A later run with the same key skips what was saved. */
-  checkpoint?: Checkpoint;
+  checkpoint?: Checkpoint | undefined;
   /** After this many milliseconds the run is stopped and undone, and fails with a `TimeoutError` that has the `report`. */
   timeout?: number | undefined;
 }

@@ -10,7 +10,7 @@ export type { ProgressStream };
 
 export interface ProgressOptions {
   /** Where to write. Default: `process.stderr`. */
-  stream?: ProgressStream;
+  stream?: ProgressStream | undefined;
 }
 
 const COLOURS: Readonly<Record<string, number>> = {

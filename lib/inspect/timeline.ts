@@ -6,7 +6,7 @@ import { padEnd, shorten, widest } from './text.js';
 
 export interface TimelineOptions {
   /** The longest line, in terminal columns; 60 or more. Default 80. */
-  width?: number;
+  width?: number | undefined;
 }
 
 /**

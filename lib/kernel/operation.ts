@@ -5,9 +5,9 @@ import type { Outcome } from './outcome.js';
 
 /** The options that the kernel itself obeys. */
 export interface Settings {
-  readonly signal?: AbortSignal;
-  readonly grace?: number;
-  readonly onSuppressed?: ErrorSink;
+  readonly signal?: AbortSignal | undefined;
+  readonly grace?: number | undefined;
+  readonly onSuppressed?: ErrorSink | undefined;
 }
 
 /** What an operation does when it starts. If it throws, the operation fails. */

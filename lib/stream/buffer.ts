@@ -13,9 +13,9 @@ import { pump } from './iterate.js';
 /** How values that cannot be held back wait for a consumer that is busy. */
 export interface BufferOptions {
   /** How many may wait. With 0, only a consumer that is waiting gets a value. Default 1024. */
-  capacity?: number;
+  capacity?: number | undefined;
   /** What one more does. By default the stream fails with a `QueueFullError`, after those that waited. */
-  overflow?: 'error' | 'drop-oldest' | 'drop-newest';
+  overflow?: 'error' | 'drop-oldest' | 'drop-newest' | undefined;
 }
 
 export const DEFAULT_CAPACITY = 1024;

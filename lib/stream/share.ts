@@ -15,7 +15,7 @@ import { closeUnreadAtHalt, type Held } from './held.js';
 /** Each consumer of a hot source has a buffer of its own. */
 export interface ReplayOptions extends BufferOptions {
   /** How many of the last values a new consumer gets first. Default 0. */
-  replay?: number;
+  replay?: number | undefined;
 }
 
 /** @internal */

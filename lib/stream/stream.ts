@@ -29,26 +29,26 @@ export type Inner<T> = (Values<T> & object) | PromiseLike<T>;
 
 export interface MapAsyncOptions {
   /** How many values are worked on, or wait for the consumer, at a time. Default 1. */
-  concurrency?: number;
+  concurrency?: number | undefined;
   /** Whether results keep the order of the values. Default true. */
-  ordered?: boolean;
+  ordered?: boolean | undefined;
 }
 
 /** A chunk ends at the first of these. */
 export interface ChunkOptions {
   /** A number of values. */
-  size?: number;
+  size?: number | undefined;
   /** Milliseconds after its first value. */
-  time?: number;
+  time?: number | undefined;
   /** Milliseconds without a value. */
-  quiet?: number;
+  quiet?: number | undefined;
   /** Each value of this source. */
-  boundary?: Source<unknown>;
+  boundary?: Source<unknown> | undefined;
 }
 
 export interface StreamRetryOptions extends Omit<RetryPolicy, 'until' | 'timeout' | 'maxTime'> {
   /** A run that lasted this many milliseconds starts the count and the backoff afresh. */
-  resetAfter?: number;
+  resetAfter?: number | undefined;
 }
 
 const STREAM_RETRY_CHECKS: Checks = {
@@ -183,7 +183,7 @@ export class Stream<out T> implements AsyncIterable<T> {
    */
   flatMap<U>(
     fn: (value: T, signal: AbortSignal) => Inner<U>,
-    options?: { concurrency?: number },
+    options?: { concurrency?: number | undefined },
   ): Stream<U> {
     checkFields(options, { concurrency: checkCount });
     return derive(

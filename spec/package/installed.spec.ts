@@ -1,14 +1,13 @@
-// The packed tarball, in a project outside the checkout. Its dependencies are linked from ours, so
-// that no registry is needed.
-import { execFileSync, spawnSync } from 'node:child_process';
-import { mkdirSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
+// The packed tarball, in a project outside the checkout.
+import { spawnSync } from 'node:child_process';
+import { readdirSync, readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { transformSync } from 'esbuild';
 import { codeBlocks } from '../support/docs';
+import { installPacked, manifest } from '../support/packed';
 import { runNode, useFolder } from '../support/programs';
 
 const file = useFolder();
-const manifest = JSON.parse(readFileSync('package.json', 'utf8'));
 const entries = Object.keys(manifest.exports)
   .filter((path) => !path.endsWith('.json'))
   .map((path) => `taskloom${path.slice(1)}`);
@@ -23,25 +22,7 @@ const PRINTS = '6\nAbortError: The operation was cancelled\n';
 const run = (name, code) => runNode([file(name, code)], { cwd: file('') });
 
 beforeAll(() => {
-  // Packing a copy without scripts keeps `prepare` from replacing the dist/ that other specs use.
-  mkdirSync(file('source'));
-  execFileSync('cp', ['-R', ...manifest.files, 'README.md', 'LICENSE', file('source')]);
-  file('source/package.json', JSON.stringify({ ...manifest, scripts: {} }));
-  execFileSync('npm', ['pack', '--silent', '--offline', '--pack-destination', file('')], {
-    cwd: file('source'),
-  });
-  mkdirSync(file('node_modules/taskloom'), { recursive: true });
-  execFileSync('tar', [
-    '-xzf',
-    tarball,
-    '--strip-components=1',
-    '-C',
-    file('node_modules/taskloom'),
-  ]);
-  for (const name of Object.keys({ ...manifest.dependencies, ...manifest.peerDependencies })) {
-    symlinkSync(resolve('node_modules', name), file(`node_modules/${name}`));
-  }
-  file('package.json', '{}');
+  installPacked(file);
   file('readme.cjs', asCommonJs);
 }, 60_000);
 

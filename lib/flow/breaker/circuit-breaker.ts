@@ -15,13 +15,13 @@ import { byRatio, inARow, type FailureRatio } from './tally.js';
 
 export interface CircuitBreakerOptions {
   /** How many failures in a row open it, or which share of recent calls. Default 5. */
-  failures?: number | FailureRatio;
+  failures?: number | FailureRatio | undefined;
   /** Milliseconds that it stays open before a probe. Default 10,000. */
-  coolDown?: number;
+  coolDown?: number | undefined;
   /** Whether an error counts. One that does not is a sign of life, like a value. A timeout always counts. */
-  isFailure?: (error: unknown) => boolean;
+  isFailure?: ((error: unknown) => boolean) | undefined;
   /** Called with each new state. */
-  onChange?: (state: CircuitState) => void;
+  onChange?: ((state: CircuitState) => void) | undefined;
 }
 
 /** Made by {@link circuitBreaker}. */

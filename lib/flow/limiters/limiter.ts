@@ -7,17 +7,17 @@ import { brand } from '../../support/errors.js';
 
 export interface LimiterOptions {
   /** With this many calls waiting, a further one rejects with a `QueueFullError`. Default: no limit. */
-  maxPending?: number;
+  maxPending?: number | undefined;
 }
 
 export interface CallOptions extends Options {
   /** Among waiting calls, higher goes first, and ties in order of arrival. Default 0. */
-  priority?: number;
+  priority?: number | undefined;
 }
 
 export interface RateCallOptions extends CallOptions {
   /** How much of a rate limit the call uses. Default 1. */
-  weight?: number;
+  weight?: number | undefined;
 }
 
 /** What every limiter has. It counts the calls that come through a combination too. */

@@ -20,7 +20,7 @@ export interface RateLimitOptions extends LimiterOptions {
    * `'sliding'` (default) never starts more than `limit` in any `per` ms. `'bucket'` allows a burst
    * of `limit` and then an even rate, in constant memory.
    */
-  strategy?: 'sliding' | 'bucket';
+  strategy?: 'sliding' | 'bucket' | undefined;
 }
 
 export interface RateLimiter extends Limiter<RateCallOptions> {

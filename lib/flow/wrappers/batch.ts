@@ -13,11 +13,11 @@ import { wrap, type Wrapped } from './wrap.js';
 /** A batch runs when the first of these is reached. */
 export interface BatchOptions {
   /** Milliseconds without a call. Without this and `maxWait`, a batch is one turn of the event loop. */
-  quiet?: number;
+  quiet?: number | undefined;
   /** Milliseconds after the first call of the batch. */
-  maxWait?: number;
+  maxWait?: number | undefined;
   /** A number of calls. */
-  maxSize?: number;
+  maxSize?: number | undefined;
 }
 
 /**

@@ -8,9 +8,9 @@ import { wrap, type Wrapped } from './wrap.js';
 
 export interface DebounceOptions {
   /** Run at the latest this many milliseconds after the first waiting call, quiet or not. */
-  maxWait?: number;
+  maxWait?: number | undefined;
   /** Run the first call of a burst at once. The later ones share a run at its end. Default false. */
-  leading?: boolean;
+  leading?: boolean | undefined;
 }
 
 export interface Debounced<A, R> extends Wrapped<A, R> {

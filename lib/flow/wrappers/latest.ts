@@ -7,9 +7,9 @@ import { wrap, type Wrapped } from './wrap.js';
 
 export interface LatestOptions {
   /** Milliseconds that each call waits first, so that a burst of calls runs `fn` only once. */
-  delay?: number;
+  delay?: number | undefined;
   /** If false, a run starts only when the one before has stopped. Default true. */
-  overlap?: boolean;
+  overlap?: boolean | undefined;
 }
 
 /**

@@ -14,11 +14,11 @@ import { wrap, type Wrapped } from './wrap.js';
 
 export interface MemoizeOptions<A> {
   /** Calls with the same key, compared as by a `Map`, share a result. Default: the argument. */
-  key?: (arg: A) => unknown;
+  key?: ((arg: A) => unknown) | undefined;
   /** Milliseconds to keep a value after it arrives. 0 shares runs and keeps nothing. Default: for ever. */
-  ttl?: number;
+  ttl?: number | undefined;
   /** How many values to keep; the least recently used goes first. Default 1000. */
-  maxSize?: number;
+  maxSize?: number | undefined;
 }
 
 export interface Memoized<A, R> extends Wrapped<A, R> {

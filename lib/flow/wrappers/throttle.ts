@@ -9,7 +9,7 @@ export interface ThrottleOptions {
    * Whether the calls during an interval cause a run at its end, with the newest argument (the
    * default). If false, they share the result of the run that began the interval.
    */
-  trailing?: boolean;
+  trailing?: boolean | undefined;
 }
 
 /**
