@@ -26,8 +26,7 @@ type NewId<Id extends string, R> = Id extends keyof R
 type Skipped<When> = [When] extends [never] ? never : undefined;
 
 // A call with a list of needs must not be a candidate for the overload of `task` that has none, or a
-// mistyped need is reported as "No overload matches". So there a list asks for impossibly many arguments.
-type NeedsAreNext<List> = { readonly indexOf: List };
+// mistyped need is reported as "No overload matches". So there a list, known by its `indexOf`, asks for impossibly many arguments.
 type NoMore<List> = 0 extends 1 & List ? [] : [List] extends [never] ? [] : [never, never];
 
 /** What `given` must hold for an input. It may be left out if its schema takes `undefined`. */
@@ -78,7 +77,7 @@ export interface Graph<R = Record<string, unknown>, In = Nothing> {
     List = never,
   >(
     id: NewId<Id, R>,
-    run: ((signal: AbortSignal) => T) | NeedsAreNext<List>,
+    run: ((signal: AbortSignal) => T) | { readonly indexOf: List },
     options?: TaskOptions<Nothing, Awaited<T>, Fallback, When, Output>,
     ...noMore: NoMore<List>
   ): Graph<R & { [K in Id]: Checked<Awaited<T>, Output> | Awaited<Fallback> | Skipped<When> }, In>;

@@ -5,10 +5,8 @@ import { askedAt, callSite, type CallSite } from '../support/call-site.js';
 import { Queue, type Entry } from '../support/queue.js';
 import { operation } from '../future/future.js';
 import { OPERATION, success, type Operation, type Outcome } from '../kernel/index.js';
-import { DONE } from '../support/readable.js';
-import { follow, type Emit, type Producer, type Wait } from './core.js';
-import { courtesy, Order, orders, type Turn } from './order.js';
-import { pump } from './iterate.js';
+import { after, follow, type Emit, type Producer } from './core.js';
+import { Order, orders, type Turn } from './order.js';
 
 /** How values that cannot be held back wait for a consumer that is busy. */
 export interface BufferOptions {
@@ -28,31 +26,26 @@ export const BUFFER_CHECKS: Checks = {
     refuse(name, '"error", "drop-oldest" or "drop-newest"', value, RangeError),
 };
 
-/** @internal Takes values at any time, and gives them out as an iterator, each when its turn comes. */
-export class Channel<T> implements AsyncIterator<T> {
+/** @internal Takes values at any time, and passes each on when its turn has come and the consumer is ready. */
+export class Channel<T> {
   /** Called when the consumer has taken everything and waits for more. */
   onHungry = noop;
   /** How the producer ended, until the consumer has heard. */
   private ending: Outcome | undefined;
   private readonly values = new Queue<{ value: T; turn: Entry<Turn> }>();
-  private waiting: ((result: IteratorResult<T>) => void) | undefined;
-  /** A value is on its way to the consumer, and holds the order. */
-  private given = false;
+  private ready = false;
   private lastTurn: Entry<Turn> | undefined;
 
   constructor(
     /** The producer, which an overflow fails. */
     readonly op: Operation,
     private readonly consumer: Operation,
+    private readonly emit: Emit<T>,
     private readonly order: Order,
     private readonly options: BufferOptions,
     private readonly site: CallSite,
   ) {
-    op.onHalt(() => {
-      if (consumer.halted) return;
-      this.lastTurn = order.add(this.giveEnd);
-      order.advance();
-    });
+    op.onHalt(() => consumer.halted || (this.lastTurn = order.add(this.endTurn(!op.outcome?.ok))));
     consumer.onHalt(() => this.leave());
   }
 
@@ -60,16 +53,24 @@ export class Channel<T> implements AsyncIterator<T> {
     const { op, values, order } = this;
     const { capacity = DEFAULT_CAPACITY, overflow = 'error' } = this.options;
     if (op.halted || this.consumer.halted) return;
-    const isFull = values.size >= capacity + (this.waiting ? 1 : 0);
+    // A value for a consumer that is ready is on its way, and takes no room.
+    const isFull = values.size >= capacity + (this.ready ? 1 : 0);
     if (!isFull || overflow === 'drop-oldest') {
-      values.push({ value, turn: order.add(this.giveValue) });
-      if (isFull) order.remove(values.shift()!.turn);
-      order.advance();
+      values.push({ value, turn: order.add(this.valueTurn) });
+      if (isFull) this.dropOldest();
     } else if (overflow === 'error') {
       const advice = 'Read faster, raise capacity, or set overflow to drop values';
       const message = `The stream's buffer of ${capacity} values is full. ${advice}.`;
       op.reject(askedAt(this.site, new QueueFullError(message)));
     }
+  };
+
+  /** The consumer is ready for a value. */
+  readonly resume = (): void => {
+    if (this.consumer.halted) return;
+    this.ready = true;
+    if (this.values.size === 0) this.onHungry();
+    this.order.advance();
   };
 
   /** The producer has ended, teardown and all. */
@@ -78,52 +79,51 @@ export class Channel<T> implements AsyncIterator<T> {
     if (!this.lastTurn?.queued) this.end();
   }
 
-  next(): Promise<IteratorResult<T>> {
-    if (this.values.size === 0) this.onHungry();
-    const promise = new Promise<IteratorResult<T>>((resolve) => (this.waiting = resolve));
-    this.order.advance();
-    return promise;
+  private dropOldest(): void {
+    const { values } = this;
+    const oldest = (this.ready ? values.first?.next : values.first) as Entry<{
+      value: T;
+      turn: Entry<Turn>;
+    }>;
+    values.remove(oldest);
+    this.order.remove(oldest.value.turn);
   }
 
-  /** Passes on the value that `next` gave. */
-  pass(emit: Emit<T>, value: T): Wait {
-    this.given = false;
-    return this.order.during(emit, value);
-  }
-
-  private readonly giveValue: Turn = () => {
-    const { waiting } = this;
-    if (!waiting) return false;
-    this.waiting = undefined;
-    waiting({ done: false, value: this.values.shift()!.value });
-    return (this.given = true);
+  private readonly valueTurn: Turn = () => {
+    if (!this.ready) return false;
+    this.ready = false;
+    try {
+      after(this.emit(this.values.shift()!.value), this.resume);
+    } catch (error) {
+      this.consumer.reject(error);
+    }
+    return true;
   };
 
   /** The others wait for a teardown that is quick, and no longer. */
-  private readonly giveEnd: Turn = () => {
-    if (!this.waiting) return false;
-    void courtesy().then(this.order.release);
-    // This may be inside the producer's call.
-    void Promise.resolve().then(() => this.end());
-    return true;
-  };
+  private endTurn(failed: boolean): Turn {
+    let mustWait = failed;
+    return () => {
+      if (!this.ready) return false;
+      if (!mustWait) return (this.end(), true);
+      mustWait = false;
+      void this.order.letEndsPass();
+      return false;
+    };
+  }
 
   private end(): void {
     const { ending } = this;
     this.ending = undefined;
-    if (ending?.ok === false) this.consumer.finish(ending);
-    if (ending) this.waiting?.(DONE);
+    if (ending) this.consumer.finish(ending);
   }
 
   private leave(): void {
-    const { order, ending, lastTurn } = this;
+    const { order, lastTurn } = this;
     for (let next; (next = this.values.shift());) order.remove(next.turn);
     if (lastTurn) order.remove(lastTurn);
-    this.ending = undefined;
-    if (ending?.ok === false) this.consumer.finish(ending);
-    if (this.given) order.release();
-    else order.advance();
-    this.given = false;
+    // A failure that the consumer never reached is suppressed.
+    if (this.ending?.ok === false) this.end();
   }
 }
 
@@ -141,6 +141,7 @@ export function buffered<T>(
     const channel: Channel<T> = new Channel(
       filling[OPERATION],
       op,
+      emit,
       orders.get(op) ?? new Order(),
       options,
       site,
@@ -149,6 +150,6 @@ export function buffered<T>(
       end: () => channel.close(success(undefined)),
       fail: (outcome) => channel.close(outcome),
     });
-    pump(op, (value) => channel.pass(emit, value), channel);
+    channel.resume();
   };
 }

@@ -22,7 +22,7 @@ export function open<T>(producer: Producer<T>, emit: Emit<T>, order?: Order): Fu
   if (order) {
     const op = run[OPERATION];
     orders.set(op, order);
-    op.onHalt(() => op.outcome?.cancelled || order.letEndPass());
+    op.onHalt(() => op.outcome?.cancelled || order.noteEnd(!op.outcome?.ok));
   }
   return run;
 }
@@ -93,11 +93,10 @@ export class Downstream<T> {
     if (!order) return effect;
     return (value) => {
       if (order.inTurn) return effect(value);
-      const turn = order.takeTurn();
-      if (!turn) return order.during(effect, value);
-      const done: Promise<void> = turn
-        .then(() => order.during(effect, value))
-        .then(() => void (this.lastInLine === done && (this.lastInLine = undefined)));
+      if (!order.busy) return order.during(effect, value);
+      const done: Promise<void> = new Promise<void>((dealtWith) =>
+        order.add(() => (dealtWith(effect(value)), true)),
+      ).then(() => void (this.lastInLine === done && (this.lastInLine = undefined)));
       return (this.lastInLine = done);
     };
   }
@@ -185,6 +184,7 @@ export class Downstream<T> {
       if (!next) break;
       const deliver = (value: T): Wait => this.deliver(value);
       next.taken(this.order ? this.order.during(deliver, next.value) : deliver(next.value));
+      this.order?.release();
     }
     if (!this.busy) this.drained.open();
   };

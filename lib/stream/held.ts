@@ -3,6 +3,7 @@
 import { failure, type Operation } from '../kernel/index.js';
 import { holdsSomethingOpen, iteratorOf, keepUntilRead } from '../support/readable.js';
 import { sharedByBuilds } from '../support/shared.js';
+import { noteCutShort } from './used-up.js';
 
 /** Open sources, in lists as deep as the joins are. */
 export type Held = object | readonly Held[] | undefined;
@@ -12,6 +13,11 @@ export const HELD: unique symbol = Symbol.for('taskloom.held.2');
 
 /** False from when a source is handed over until its reading or closing begins. */
 const taken = sharedByBuilds('sources.2', new WeakMap<object, boolean>());
+
+const closedUnread = sharedByBuilds('closed.2', new WeakSet<object>());
+
+const CLOSED =
+  'The source was closed when an earlier run ended. To run again, pass a function that opens it.';
 
 /** What some sources hold. From now on they are looked after. */
 export function heldBy(sources: readonly unknown[]): Held {
@@ -33,6 +39,7 @@ export function take<T>(
   op: Operation,
   source: Iterable<T> | AsyncIterable<T>,
 ): Iterator<T> | AsyncIterator<T> {
+  if (closedUnread.has(source)) return { next: () => Promise.reject(new Error(CLOSED)) };
   if (taken.has(source)) taken.set(source, true);
   return iteratorOf(source, (error) => op.isEcho(failure(error)) || op.drop(failure(error)));
 }
@@ -44,6 +51,8 @@ export function closeUnread(op: Operation, held: Held): void {
     // A web stream that is locked has another reader.
     else if (each && !taken.get(each) && !(each as ReadableStream).locked) {
       const iterator = take(op, each as AsyncIterable<unknown>);
+      closedUnread.add(each);
+      noteCutShort(each, iterator);
       op.cleanups().close(() => iterator.return?.());
     }
   }

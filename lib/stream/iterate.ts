@@ -19,7 +19,7 @@ export function pump<T>(
   op: Operation,
   emit: Emit<T>,
   iterator: Iterator<T> | AsyncIterator<T>,
-  onCutShort = noop,
+  onCutShort: () => void,
 ): void {
   let reading = false;
   let ended = false;
@@ -50,7 +50,7 @@ export function pump<T>(
     }
   }
 
-  op.onHalt(() => (ended && op.outcome?.ok) || onCutShort());
+  op.onHalt(() => op.outcome?.ok || onCutShort());
   if (op.halted) return cleanups.close(close);
   op.onDoneWaiting(() => ended || cleanups.defer(close));
   loop().catch((error) => {

@@ -3,10 +3,11 @@
 // It reaches up through the operators that wait for nothing but their consumer. One that keeps time or
 // runs work must not be held up for others, and so starts afresh.
 import type { Operation } from '../kernel/index.js';
+import { noop } from '../support/observe.js';
 import { Queue, type Entry } from '../support/queue.js';
 import { sharedByBuilds } from '../support/shared.js';
 
-/** Gives false if it cannot go yet. If it goes, it must `release` the Order once it has had its effect. */
+/** Has its effect and gives true, or gives false if it cannot go yet. It must not throw. */
 export type Turn = () => boolean;
 
 /** The Order that the run of each source is in. */
@@ -17,26 +18,37 @@ export async function courtesy(): Promise<void> {
   for (let tick = 0; tick < 32; tick++) await undefined;
 }
 
+/** Turns go in a microtask, in the async context in which the Order was made, as many at once as can. */
 export class Order {
-  private readonly turns = new Queue<Turn>();
-  private holds = 0;
   /** A turn is having its effect now. */
   inTurn = false;
+  private readonly turns = new Queue<Turn>();
+  private holds = 0;
+  private ends = 0;
+  private wake = noop;
+
+  constructor() {
+    this.sleep();
+  }
+
+  get busy(): boolean {
+    return this.holds + this.turns.size > 0;
+  }
 
   add(turn: Turn): Entry<Turn> {
-    return this.turns.push(turn);
+    const entry = this.turns.push(turn);
+    this.advance();
+    return entry;
   }
 
   remove(entry: Entry<Turn>): void {
     this.turns.remove(entry);
+    this.advance();
   }
 
+  /** The first turn may be able to go now. */
   advance(): void {
-    const { first } = this.turns;
-    if (!first || this.holds > 0) return;
-    this.holds++;
-    if (first.value()) this.turns.remove(first);
-    else this.holds--;
+    if (!this.inTurn && this.holds === 0 && this.turns.size > 0) this.wake();
   }
 
   /** Nothing goes until the `release`. */
@@ -49,31 +61,48 @@ export class Order {
     this.advance();
   };
 
-  /** An operator has ended. What came after that waits until the next one has heard. */
-  letEndPass(): void {
-    if (this.turns.size === 0) return;
-    this.hold();
-    void courtesy().then(this.release);
-  }
-
-  /** Has the effect of the turn that was given, and releases. */
+  /** Has an effect as a turn of its own, now. */
   during<T, R>(effect: (value: T) => R, value: T): R {
+    const { inTurn } = this;
     this.inTurn = true;
     try {
       return effect(value);
     } finally {
-      this.inTurn = false;
-      this.release();
+      this.inTurn = inTurn;
+      this.advance();
     }
   }
 
-  /**
-   * Gets a turn for a value that has none, such as that of a timer: now, or else when the promise that
-   * this gives is fulfilled.
-   */
-  takeTurn(): Promise<void> | undefined {
-    if (this.holds + this.turns.size > 0) return new Promise((go) => this.add(() => (go(), true)));
+  // Values go down by calls, but ends and failures take microtasks. Only a failure can be overtaken to
+  // any effect, or overtake an end, so only failures wait.
+
+  /** A run has ended. If by a failure, what came after that waits until the next operator has heard. */
+  noteEnd(failed: boolean): void {
+    this.ends++;
+    if (!failed || this.turns.size === 0) return;
     this.hold();
-    return undefined;
+    void courtesy().then(this.release);
+  }
+
+  /** Holds while ends are on their way down, for a few rounds at most. */
+  async letEndsPass(): Promise<void> {
+    this.hold();
+    for (let round = 0, before; round < 8 && before !== this.ends; round++) {
+      before = this.ends;
+      await courtesy();
+    }
+    this.release();
+  }
+
+  private sleep(): void {
+    void new Promise<void>((wake) => (this.wake = wake)).then(() => this.drain());
+  }
+
+  private drain(): void {
+    this.sleep();
+    this.inTurn = true;
+    for (let first; this.holds === 0 && (first = this.turns.first) && first.value();)
+      this.turns.remove(first);
+    this.inTurn = false;
   }
 }

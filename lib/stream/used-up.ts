@@ -5,7 +5,7 @@ import { DONE, holdsSomethingOpen } from '../support/readable.js';
 import { sharedByBuilds } from '../support/shared.js';
 
 const shared = sharedByBuilds('retries.2', {
-  /** Sources, or their iterators, whose reading failed or was left. */
+  /** Sources, or their iterators, whose reading failed or was cancelled. */
   cutShort: new WeakSet<object>(),
   /** The operations of the retries that are past their first attempt, each with its last error. */
   lastErrors: new WeakMap<Operation, unknown>(),

@@ -10,12 +10,14 @@ export const DONE: IteratorReturnResult<undefined> = Object.freeze({
 
 interface NodeStream<T> extends AsyncIterable<T> {
   readonly errored?: unknown;
+  readonly method?: unknown;
   destroy(): void;
   on(name: 'error', listener: ErrorSink): void;
 }
 
 interface Lines<T> extends AsyncIterable<T> {
   readonly closed?: boolean;
+  readonly input?: Partial<NodeStream<unknown>>;
   close(): void;
 }
 
@@ -49,7 +51,7 @@ export function iteratorOf<T>(
 ): Iterator<T> | AsyncIterator<T> {
   if (isWebStream(source)) return webIterator(source as ReadableStream<T>, onLost);
   if (isNodeStream(source)) return nodeIterator(source as NodeStream<T>, onLost);
-  if (isLines(source)) return linesIterator(source as Lines<T>);
+  if (isLines(source)) return linesIterator(source as Lines<T>, onLost);
   return hasMethod(source, Symbol.asyncIterator)
     ? (source as AsyncIterable<T>)[Symbol.asyncIterator]()
     : (source as Iterable<T>)[Symbol.iterator]();
@@ -65,6 +67,9 @@ function nodeIterator<T>(source: NodeStream<T>, onLost: ErrorSink): AsyncIterato
       const earlier = source.errored;
       if (earlier) onLost(earlier);
       source.on('error', (error) => error === earlier || onLost(error));
+      // As Node's own iterator does: a server must still be able to answer the request.
+      if (typeof source.method === 'string' && 'httpVersion' in source)
+        Reflect.set(source, 'socket', null);
       source.destroy();
       return (await iterator.return?.()) ?? DONE;
     },
@@ -112,11 +117,16 @@ function linesOf<T>(source: Lines<T>): AsyncIterator<T> {
   return lineIterators.get(source) as AsyncIterator<T>;
 }
 
-function linesIterator<T>(source: Lines<T>): AsyncIterator<T> {
+function linesIterator<T>(source: Lines<T>, onLost: ErrorSink): AsyncIterator<T> {
   const iterator = linesOf(source);
   const close = (): unknown => source.closed || source.close();
   return {
     next: () => iterator.next().catch((error) => (close(), Promise.reject(error))),
-    return: async () => (close(), (await iterator.return?.()) ?? DONE),
+    async return() {
+      // Until now the interface has heard the errors of its input, which may be about to be aborted.
+      source.input?.on?.('error', onLost);
+      close();
+      return (await iterator.return?.()) ?? DONE;
+    },
   };
 }

@@ -2,6 +2,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import * as loom from 'taskloom';
 import * as streams from 'taskloom/stream';
+import { JsxEmit } from 'typescript';
 import { compile } from '../support/compile';
 import { codeBlocks, pages } from '../support/docs';
 import { runNode } from '../support/programs';
@@ -10,14 +11,16 @@ test('the code in the README and the docs compiles', () => {
   const everything = `import { ${Object.keys(loom)}, type Task, type GraphEvent } from 'taskloom';
     import { ${Object.keys(streams)}, type State } from 'taskloom/stream';`;
   const files = pages.flatMap((page) =>
-    codeBlocks(page).map(({ code }, index) => [
-      `${page.replace(/\W/g, '-')}-${index}.ts`,
+    codeBlocks(page).map(({ code, language }, index) => [
+      `${page.replace(/\W/g, '-')}-${index}.${language}`,
       /from 'taskloom(\/stream)?';/.test(code) ? code : everything + code,
     ]),
   );
   expect(files.length).toBeGreaterThan(20);
   const names = readFileSync('spec/docs/names.d.ts', 'utf8');
-  expect(compile({ ...Object.fromEntries(files), 'names.d.ts': names })).toEqual([]);
+  expect(
+    compile({ ...Object.fromEntries(files), 'names.d.ts': names }, { jsx: JsxEmit.ReactJSX }),
+  ).toEqual([]);
 });
 
 test("the README's first example prints what it says", () => {

@@ -1,7 +1,7 @@
 // Order where pushed sources meet timers and work. spec/stream/against-rxjs.spec.ts has the rest.
 import fc from 'fast-check';
 import { sleep } from 'taskloom';
-import { concat, interval, merge, stream, subject, zip } from 'taskloom/stream';
+import { concat, createStream, interval, merge, stream, subject, zip } from 'taskloom/stream';
 import { advance, at, now, outcome, useVirtualTime, wait, watch } from '../support/harness';
 
 useVirtualTime();
@@ -110,4 +110,12 @@ test('random mixes of pushed, timed and cold sources lose no value, and end', ()
     }),
     { seed: Number(process.env.SEED ?? 2), numRuns: Number(process.env.RUNS ?? 200) },
   );
+});
+
+test('a join keeps up with many sources that push as fast as promises can', async () => {
+  const burst = () => stream(Array(3000).keys()).buffer();
+  const shared = stream(Array(3000).keys()).share();
+  const inner = (n) => createStream(({ push, end }) => (push(n), end()));
+  const values = merge([burst(), burst(), burst(), shared, shared.flatMap(inner)]);
+  expect(await values.toArray()).toHaveLength(15_000);
 });

@@ -1,7 +1,7 @@
 // Each kind of real source through every way of ending. It is closed once, and no error is invented or lost.
 import { once } from 'node:events';
 import { createReadStream } from 'node:fs';
-import { createServer } from 'node:http';
+import { createServer, request } from 'node:http';
 import { connect, createServer as createSocketServer } from 'node:net';
 import { resolve } from 'node:path';
 import { createInterface } from 'node:readline';
@@ -77,8 +77,8 @@ const sources = {
       fail: () => (controller.error(boom), closed()),
     };
   },
-  'a readline interface'(closed) {
-    const input = new PassThrough();
+  'a readline interface'(closed, signal) {
+    const input = new PassThrough({ signal });
     const source = createInterface({ input }).on('close', closed);
     setImmediate(() => input.write('a\n'));
     return { source, end: () => input.end(), fail: () => input.destroy(boom) };
@@ -232,6 +232,19 @@ test('a concat keeps the lines of an interface that it has not reached', async (
   expect(await concat([lines('a\nb'), lines('c\nd')]).toArray()).toEqual([...'abcd']);
 });
 
+test('a server can still answer a request whose body map has left', async () => {
+  const answer = (request, response) =>
+    map(request, throwing(boom)).catch(() => response.writeHead(400).end());
+  const client = request({
+    host: '127.0.0.1',
+    port: await listening(createServer(answer)),
+    method: 'POST',
+  });
+  client.write('part');
+  expect((await once(client, 'response'))[0].statusCode).toBe(400);
+  client.on('error', () => {}).destroy();
+});
+
 describe('retry', () => {
   const again = (values) => values.retry({ attempts: 3, delay: 0 }).toArray();
   const failOnce = () => jest.fn(() => [2]).mockImplementationOnce(throwing(boom));
@@ -250,6 +263,20 @@ describe('retry', () => {
     expect(
       await again(concat([[1].values(), failOnce(), createReadStream(file('3.txt', '3'), 'utf8')])),
     ).toEqual([1, 2, '3']);
+  });
+
+  test('goes on past a source that take has left', async () => {
+    expect(await again(concat([stream(new Set([1]).values()).take(1), failOnce()]))).toEqual([
+      1, 2,
+    ]);
+  });
+
+  test('never takes a source that was closed unread for an empty one', async () => {
+    const values = concat([failOnce(), ReadableStream.from([3])]);
+    await expect(again(stream(() => values))).rejects.toBe(boom);
+    await expect(values.toArray()).rejects.toThrow(
+      'The source was closed when an earlier run ended',
+    );
   });
 
   test('goes on with an iterator that can', async () => {

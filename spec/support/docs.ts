@@ -22,7 +22,7 @@ export function codeBlocks(page) {
     /^#+ (.*)$|^```(\w*)\n([^]*?)^```$/gm,
   )) {
     heading = title ?? heading;
-    if (language === 'ts') blocks.push({ heading, code });
+    if (/^tsx?$/.test(language)) blocks.push({ heading, code, language });
   }
   return blocks;
 }

@@ -72,3 +72,8 @@ checked.run();
 checked.run({ given: { unit: 'em' } });
 // @ts-expect-error an input is given as its schema takes it
 checked.run({ given: { id: 7 } });
+
+// Functions whose type says little.
+declare function lookUp<T>(name: string): T;
+declare const untyped: never;
+graph().task('a', lookUp('task')).task('b', untyped).task('c', JSON.parse(''), { retry: 1 });
