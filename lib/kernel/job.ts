@@ -184,6 +184,8 @@ export class Job implements Operation {
 
   take(): unknown {
     const input = this.inputs[this.taken++];
+    // A step that waits for long must not keep the one before it.
+    if (this.taken === this.inputs.length) this.inputs = NO_INPUTS;
     const child = jobOf(input);
     if (child) child.consumers--;
     return input;

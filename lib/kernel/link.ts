@@ -1,13 +1,13 @@
 // Between a parent and a child Job: the start and the cancel go down, and the outcome comes up.
 import { nest } from '../support/nest.js';
 import { noop } from '../support/observe.js';
-import { withMember, withoutMember } from '../support/small-set.js';
+import { firstMember, withMember, withoutMember } from '../support/small-set.js';
 import { addChild, removeChild } from './children.js';
 import type { Job } from './job.js';
 import type { Receiver } from './operation.js';
 import { failure, makeOutcome, type Outcome } from './outcome.js';
 import { addParentRoute, removeParentRoute } from './route.js';
-import { SignalPool, type SharedSignal } from './signal-pool.js';
+import { REACH, SignalPool, type SharedSignal } from './signal-pool.js';
 import { DONE, IDLE, SHIELDED, STEP } from './state.js';
 import { markHeard } from './unheard.js';
 
@@ -19,7 +19,9 @@ export interface Link {
   readonly receiver: Receiver<unknown>;
   readonly tag: unknown;
   /** The signal of the task that returned the child. It counts as in use until the child ends. */
-  readonly lent: SharedSignal | undefined;
+  lent: SharedSignal | undefined;
+  /** In an unbroken line of steps, how many from here up have returned their child. */
+  readonly turn: number;
   /** An owner is no consumer, and cancels the child whoever else wants it. */
   readonly owns: boolean;
   /** The parent has halted, and no longer counts among the child's consumers. */
@@ -40,22 +42,25 @@ export function link(
   lent: SharedSignal | undefined,
   owns: boolean,
 ): void {
+  const inSteps = parent.flags & child.flags & STEP;
+  const turn = inSteps ? (firstMember(parent.parents)?.turn ?? 0) + (lent ? 1 : 0) : 0;
   const made: Link = {
     parent,
     child,
     receiver,
     tag,
     lent,
+    turn,
     owns,
     left: false,
     previous: undefined,
     next: undefined,
     wake: hearNow,
   };
-  // A step that its successor starts ends in that one's async context, unless it is cancelled, and
+  // A step that another step starts ends in that one's async context, unless it is cancelled, and
   // then no callback runs. So it can be heard without a promise, which a long chain saves on.
-  const sameContext = receiver.stage && parent.flags & child.flags & STEP && child.phase === IDLE;
-  if (!sameContext) void new Promise<Link>((resolve) => (made.wake = resolve)).then(hear);
+  if (!inSteps || child.phase !== IDLE) void new Promise<Link>((resolve) => (made.wake = resolve)).then(hear);
+  if (lent && turn > 2 * REACH && turn % REACH === 0) forgetOldTurns(made);
   if (!owns) child.consumers++;
   if (child.phase === DONE) {
     child.waiter?.promise.catch(noop);
@@ -66,6 +71,17 @@ export function link(
   addParentRoute(made);
   if (parent.halted) leave(made);
   else if (child.phase === IDLE) child.startBelow();
+}
+
+/**
+ * A loop that is written as recursion has a step waiting for each turn, and most of that is its signal.
+ * Only the first and the last turns keep theirs.
+ */
+function forgetOldTurns({ turn, parent }: Link): void {
+  for (let link; (link = firstMember(parent?.parents)) && link.turn > turn - 2 * REACH;) {
+    parent = link.parent as Job;
+    if (link.turn <= turn - REACH) parent.signals = link.lent = undefined;
+  }
 }
 
 /** Cancels the child and waits for it, or lets go of it if others still want it. A shield is only waited for. */

@@ -9,12 +9,15 @@ const LIMIT = (nodeEvents as { kMaxEventTargetListeners?: symbol } | undefined)
   ?.kMaxEventTargetListeners;
 const NO_LIMIT = { get: () => 0, set: noop, configurable: true };
 
+/** So it is from Node 24 on. */
+const unlimitedByDefault = parseInt(nodeProcess?.versions?.node ?? '') >= 24;
+
 /**
  * Node 20 makes the signal when it is first read, with the default listener limit of that moment.
  * Lifting the default for that read is free; any other way adds a fifth or more to the cost.
  */
 function signalOf(controller: AbortController): AbortSignal {
-  if (!nodeEvents) return controller.signal;
+  if (!nodeEvents || unlimitedByDefault) return controller.signal;
   const limit = nodeEvents.defaultMaxListeners;
   nodeEvents.defaultMaxListeners = Infinity;
   try {
