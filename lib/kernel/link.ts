@@ -59,7 +59,8 @@ export function link(
   };
   // A step that another step starts ends in that one's async context, unless it is cancelled, and
   // then no callback runs. So it can be heard without a promise, which a long chain saves on.
-  if (!inSteps || child.phase !== IDLE) void new Promise<Link>((resolve) => (made.wake = resolve)).then(hear);
+  if (!inSteps || child.phase !== IDLE)
+    void new Promise<Link>((resolve) => (made.wake = resolve)).then(hear);
   if (lent && turn > 2 * REACH && turn % REACH === 0) forgetOldTurns(made);
   if (!owns) child.consumers++;
   if (child.phase === DONE) {

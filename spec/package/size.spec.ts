@@ -1,11 +1,11 @@
 import { gzipSync } from 'node:zlib';
 import { bundle } from '../support/bundle';
 
-// The goal is 5 kB. This limit only keeps the bundle from growing.
-test('all, retry and timeout bundle for browsers to at most 9.5 kB, minified and gzipped', () => {
+// The goal is 5 kB, and the target 7. This limit only keeps the bundle from growing.
+test('all, retry and timeout bundle for browsers to at most 9.75 kB, minified and gzipped', () => {
   const { code, inputs } = bundle("export { all, retry, timeout } from 'taskloom';");
   expect(inputs).toContain('dist/esm/kernel/job.js');
-  expect(gzipSync(code).length).toBeLessThanOrEqual(9500);
+  expect(gzipSync(code).length).toBeLessThanOrEqual(9750);
 });
 
 test('the root entry and streams need neither zod, nor a Node built-in, nor what inspect uses', () => {

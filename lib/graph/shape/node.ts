@@ -88,7 +88,9 @@ export function readInput(id: unknown, schema: unknown): Node {
 /** Reading each by its name is several times quicker than the loops below, and most tasks have none. */
 function hasOptions(task: TaskOptions): boolean {
   const { retry, timeout, cost, when, fallback, output, pool, undo, version } = task;
-  return [retry, timeout, cost, when, fallback, output, pool, undo, version].some((each) => each !== undefined);
+  return [retry, timeout, cost, when, fallback, output, pool, undo, version].some(
+    (each) => each !== undefined,
+  );
 }
 
 function readOptions(options: unknown, isSpec: boolean): TaskOptions {
