@@ -14,6 +14,7 @@ export default {
     '^(\\.\\.?/.*)\\.js$': '$1',
   },
   globalSetup: '<rootDir>/spec/support/build.cjs',
+  setupFilesAfterEnv: ['<rootDir>/spec/support/after-each-file.ts'],
   coverageProvider: 'v8',
   collectCoverageFrom: ['lib/**/*.ts'],
   // Jest would leave a core free, which on two cores is half the machine.

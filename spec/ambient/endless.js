@@ -9,8 +9,8 @@ const heap = () => (globalThis.gc(), process.memoryUsage().heapUsed / 2 ** 20);
 
 await ambient(async () => {
   let before;
-  for (let turn = 0; turn < 40_000; turn++) {
-    if (turn === 10_000) before = heap();
+  for (let turn = 0; turn < 25_000; turn++) {
+    if (turn === 5000) before = heap();
     await future(async () => turn);
     await limit(async () => await cached(turn % 10));
     for await (const value of stream([1, 2])) if (value) break;

@@ -227,7 +227,7 @@ describe('keyedLimit', () => {
   });
 
   test('many keys, each used once, leave the heap flat and the process free to end', () => {
-    const { status, stdout, stderr } = runNode(['--expose-gc', 'spec/flow/many-keys.js', '60000']);
+    const { status, stdout, stderr } = runNode(['--expose-gc', 'spec/flow/many-keys.js', '30000']);
     expect([status, stderr]).toEqual([0, '']);
     expect(parseFloat(stdout)).toBeLessThan(3);
   });

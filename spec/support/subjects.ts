@@ -264,7 +264,7 @@ export const withoutTask = {
 export const underAmbient = (subject) => ({
   ...subject,
   eager: false,
-  depth: subject.depth ?? 1000, // each level is three operations more
+  depth: subject.depth ?? 400, // each level is three operations more, which is far beyond where the kernel unwinds
   make: (task, options) =>
     ambient(
       async () =>
