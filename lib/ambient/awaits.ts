@@ -11,6 +11,7 @@ import {
   type Operation,
   type Receiver,
 } from '../kernel/index.js';
+import { isObject } from '../support/check.js';
 import { nodeProcess } from '../support/node.js';
 import { setTimer } from '../support/time.js';
 import { signalOfWhole } from './adoption.js';
@@ -31,8 +32,10 @@ export class Awaits {
   /** It has had more than one at a time. */
   private overlapped = false;
   private refusals = 0;
-  /** That of a child which was cancelled directly. If the task passes it on, it is cancelled too. */
-  lastCancel: Outcome | undefined;
+  /** The reasons of children that were cancelled directly. Of those that are no objects, the last. */
+  private reasons: WeakSet<object> | undefined;
+  private plainReason: [unknown] | undefined;
+  private shields: WeakSet<Operation> | undefined;
   private taskEnded = false;
   private onOver: (() => void) | undefined;
 
@@ -71,7 +74,7 @@ export class Awaits {
           if (!isOwned && consumersOf(child) === 0 && hasFailedCleanup(outcome)) op.drop(outcome);
           reject(op.haltReason());
         } else reject(outcome.unclean ? markUnclean(outcome.result) : outcome.result);
-        if (outcome?.cancelled && !outcome.unclean) this.lastCancel = outcome;
+        if (outcome?.cancelled && !outcome.unclean) this.noteReason(outcome.result);
         open.delete(outlast);
         this.closeIfOver();
       };
@@ -90,6 +93,8 @@ export class Awaits {
     const { op } = this;
     const promise = child.await();
     this.overlapped ||= this.open.size > 0;
+    if ((this.shields ??= new WeakSet()).has(child)) return promise;
+    this.shields.add(child);
     op.waitFor(
       promise.catch(() => this.taskEnded && op.halted && op.drop(child.outcome as Outcome)),
     );
@@ -106,6 +111,16 @@ export class Awaits {
     if (!this.op.halted || !this.overlapped) return close();
     this.onOver = close;
     this.closeIfOver();
+  }
+
+  /** A task that passes on the cancel of a child is cancelled too. */
+  isReason(error: unknown): boolean {
+    return Boolean(isObject(error) ? this.reasons?.has(error) : this.plainReason?.includes(error));
+  }
+
+  private noteReason(reason: unknown): void {
+    if (isObject(reason)) (this.reasons ??= new WeakSet()).add(reason);
+    else this.plainReason = [reason];
   }
 
   /** On Node, `nextTick` comes after the microtasks that follow, and before any timer or event. */

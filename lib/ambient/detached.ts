@@ -40,9 +40,9 @@ export function keepDetached(future: Handle): void {
   keeper.start();
 }
 
-/** `task` has just become a consumer. If it is the starter, nothing else keeps the child running. */
-export function takeBack(child: Operation, task: object): void {
+/** `task` has just become a consumer. If it is the starter, nothing else keeps the child running. If it has left again, `reason` is why. */
+export function takeBack(child: Operation, task: object, reason: unknown): void {
   if (starters.get(child) !== task) return;
-  keepers.get(child)?.cancel(null);
+  keepers.get(child)?.cancel(reason);
   keepers.delete(child);
 }

@@ -48,7 +48,7 @@ export class Frame implements TaskCall {
     if (!isAwait(onFulfilled)) return undefined;
     keepDetached(future);
     const promise = awaits.add(future);
-    takeBack(child, this);
+    takeBack(child, this, this.op?.halted ? this.op.haltReason() : null);
     return promise;
   }
 
@@ -70,7 +70,7 @@ export class Frame implements TaskCall {
     }
     if (awaits) awaits.end(withValue ? undefined : this.signal, () => this.close());
     else this.close();
-    return !withValue && awaits?.lastCancel !== undefined && awaits.lastCancel.result === error;
+    return !withValue && !child && awaits !== undefined && awaits.isReason(error);
   }
 
   private close(): void {

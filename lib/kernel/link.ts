@@ -8,7 +8,7 @@ import type { Receiver } from './operation.js';
 import { failure, makeOutcome, type Outcome } from './outcome.js';
 import { addParentRoute, removeParentRoute } from './route.js';
 import { REACH, SignalPool, type SharedSignal } from './signal-pool.js';
-import { DONE, IDLE, SHIELDED, STEP } from './state.js';
+import { AMBIENT, DONE, IDLE, SHIELDED, STEP } from './state.js';
 import { markHeard } from './unheard.js';
 
 /** What ties a parent to a child Job. Unlike a promise's reaction, it can be taken back. */
@@ -59,7 +59,8 @@ export function link(
   };
   // A step that another step starts ends in that one's async context, unless it is cancelled, and
   // then no callback runs. So it can be heard without a promise, which a long chain saves on.
-  if (!inSteps || child.phase !== IDLE)
+  // Under `ambient` a step may end in the context of one of its awaits.
+  if (!inSteps || child.phase !== IDLE || parent.flags & AMBIENT)
     void new Promise<Link>((resolve) => (made.wake = resolve)).then(hear);
   if (lent && turn > 2 * REACH && turn % REACH === 0) forgetOldTurns(made);
   if (!owns) child.consumers++;
@@ -106,7 +107,9 @@ export function wake(link: Link): void {
 }
 
 function hearNow(link: Link): void {
-  nest(hear, link);
+  // The cancel of a step that was returned must not end its parent inside the canceller's call.
+  if (link.lent && link.child.outcome?.cancelled) void Promise.resolve(link).then(hear);
+  else nest(hear, link);
 }
 
 /** The one way up: the parent gets an outcome and, if nobody else has it, the child's signals. */

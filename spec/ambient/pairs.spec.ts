@@ -1,4 +1,5 @@
 // Where ambient meets Promise.all, retry, scopes and iterators.
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { concurrencyLimit, future, graph, retry, scope, sleep, timeout } from 'taskloom';
 import { ambient, shield } from 'taskloom/ambient';
 import { interval, stream } from 'taskloom/stream';
@@ -126,4 +127,36 @@ test('a task that passes on the cancel of its child is cancelled, and is not ret
     'cancelled',
     [],
   ]);
+});
+
+test('so is a task whose Promise.all passes on the first of several cancels', async () => {
+  const children = [sleep(100), sleep(100)];
+  const run = ambient(retry(() => Promise.all(children)));
+  at(5, () => children.forEach((child) => child.cancel()));
+  expect([(await outcome(run)).at, run.state]).toEqual([5, 'cancelled']);
+});
+
+test('a Future that is taken back after the cancel gets its reason', async () => {
+  let started;
+  await cancelAt(5, async () => ((started = future(hang).start()), await wait(10), await started));
+  expect((await started.settled()).reason).toBe(reason);
+});
+
+test('a shield that is awaited twice is heard once', async () => {
+  const work = shield(failAfter(10, boom));
+  expect((await cancelAt(5, () => Promise.all([work, work, sleep(100)]))).suppressed).toEqual([
+    boom,
+  ]);
+});
+
+test('the next step keeps its async context, whatever that of an await that was left behind', async () => {
+  const storage = new AsyncLocalStorage();
+  const leave = () => storage.run('inner', () => Promise.race([sleep(30), sleep(1)]));
+  const run = ambient(
+    sleep(1)
+      .andThen(leave)
+      .andThen(() => storage.getStore()),
+  );
+  expect((await storage.run('outer', () => outcome(run))).value).toBe('outer');
+  storage.disable();
 });

@@ -48,7 +48,8 @@ test('Ctrl-C stops prices.mjs', async () => {
 });
 
 test('main.mjs goes on where Ctrl-C stopped it', async () => {
-  const saved = () =>
+  const saved = (output) =>
+    output.includes('/items/3') &&
     existsSync(file('.checkpoints')) &&
     readdirSync(file('.checkpoints')).some((name) => name.endsWith('.json'));
   expect(await interrupted('main.mjs', saved)).toEqual([0, expect.stringContaining('cancelled')]);

@@ -36,3 +36,16 @@ test('it keeps at most 600 bytes for a turn', () => {
     600,
   );
 });
+
+test("the cancel of a returned step reaches its parent after the canceller's call", async () => {
+  const shared = future(hang);
+  watch(shared);
+  const inner = shared.andThen(() => {});
+  const outer = future(() => {}).andThen(() => inner);
+  const seen = watch(outer);
+  await flush();
+  inner.cancel('inner');
+  outer.cancel('outer');
+  await flush();
+  expect(seen.error).toBe('outer');
+});

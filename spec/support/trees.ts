@@ -27,9 +27,8 @@ const kinds = {
     loom.future(a()).orElse((error, signal) => (world.handle(error), asTask(b())(signal))),
   ensure(node, [a], world) {
     const resource = world.resource(node);
-    const work = a();
     return loom
-      .future((signal) => (resource.open(), asTask(work)(signal)))
+      .future((signal) => (resource.open(), asTask(a())(signal)))
       .ensure(() => resource.close());
   },
   all: (node, kids) =>
