@@ -1,8 +1,7 @@
-import pLimit from 'p-limit';
 import { checkCount, checkFields } from '../../support/check.js';
-import { limiterOf } from './controls.js';
-import { Gate } from './gate.js';
+import { limiterOf, queueOf } from './controls.js';
 import { LIMITER_CHECKS, type Limiter, type LimiterOptions } from './limiter.js';
+import { Slots } from './slots.js';
 import { WaitQueue } from './wait-queue.js';
 
 export interface ConcurrencyLimiter extends Limiter {
@@ -29,47 +28,19 @@ export function concurrencyLimit(
   checkCount('concurrency', concurrency);
   checkFields(options, LIMITER_CHECKS);
 
-  // p-limit owns the slots: each is one of its calls, pending until the slot is given back. It
-  // cannot drop a queued call, so a slot is asked for only when one is free, and waiters stay in
-  // the queue. While some wait, a slot passes from call to call, which is cheaper.
-  const slots = pLimit(concurrency);
-  /** What gives back each slot that it has from p-limit. Those beyond the running calls are spare. */
-  const held: (() => void)[] = [];
-
-  function takeSlot(): void {
-    const kept = new Promise<void>((giveBack) => held.push(giveBack));
-    void slots(() => kept).then(gate.advance);
-  }
-
-  function keepAtMost(count: number): void {
-    while (held.length > Math.max(count, gate.active)) held.pop()?.();
-  }
-
-  const gate: Gate = new Gate(
-    {
-      delay: () =>
-        gate.active < held.length || slots.activeCount < slots.concurrency ? 0 : Infinity,
-      enter: () => gate.active > held.length && takeSlot(),
-      exit: () => keepAtMost(slots.concurrency),
-      rest: () => keepAtMost(0),
-      // p-limit takes a few microtasks to count a slot as free.
-      room: () => Math.max(0, slots.concurrency - gate.active),
-      slots: {
-        get full() {
-          return gate.active >= slots.concurrency;
-        },
-      },
-    },
-    options?.maxPending,
-  );
-
-  return Object.defineProperty(limiterOf(new WaitQueue([gate], true), false), 'concurrency', {
-    get: () => slots.concurrency,
-    set(value: number) {
-      checkCount('concurrency', value);
-      slots.concurrency = value;
-      keepAtMost(value);
-      gate.advance();
-    },
-  }) as ConcurrencyLimiter;
+  const slots = new Slots(concurrency, options?.maxPending);
+  const limiter = limiterOf(new WaitQueue([slots.gate], true), false);
+  return Object.defineProperty(limiter, 'concurrency', CONCURRENCY) as ConcurrencyLimiter;
 }
+
+const slotsOf = (limiter: unknown): Slots => queueOf(limiter)?.gates[0].admission as Slots;
+
+const CONCURRENCY: PropertyDescriptor = {
+  get(): number {
+    return slotsOf(this).concurrency;
+  },
+  set(value: number): void {
+    checkCount('concurrency', value);
+    slotsOf(this).resize(value);
+  },
+};

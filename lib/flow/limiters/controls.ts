@@ -63,21 +63,31 @@ function whenIdle(gate: Gate, options: Options | undefined): Future<void> {
   });
 }
 
+const GATE = Symbol('gate');
+
+/** All limiters share these, since getters of their own would make each dear, and there may be one for each key. */
+const COUNTS: PropertyDescriptorMap = {
+  active: {
+    get(this: { [GATE]: Gate }) {
+      return this[GATE].active;
+    },
+  },
+  pending: {
+    get(this: { [GATE]: Gate }) {
+      return this[GATE].pending;
+    },
+  },
+};
+
 /** Gives a limiter's function the members that show and steer `gate`. */
 export function withControls<F extends object>(call: F, gate: Gate): F & LimiterControls {
-  return Object.defineProperties(
-    Object.assign(call, {
-      clear(reason: unknown = abortError()): void {
-        for (const waiting of waitingAt(gate)) waiting.cancel(reason);
-      },
-      pause(ms: number): void {
-        checkPause(ms);
-        gate.pause(ms);
-      },
-      idle: (options?: Options) => whenIdle(gate, options),
-    }),
-    { active: { get: () => gate.active }, pending: { get: () => gate.pending } },
-  ) as F & LimiterControls;
+  const limiter = call as F & LimiterControls & { [GATE]: Gate };
+  limiter[GATE] = gate;
+  limiter.clear = (reason = abortError()) =>
+    waitingAt(gate).forEach((waiting) => waiting.cancel(reason));
+  limiter.pause = (ms) => (checkPause(ms), gate.pause(ms));
+  limiter.idle = (options) => whenIdle(gate, options);
+  return Object.defineProperties(limiter, COUNTS);
 }
 
 /** The limiter that is the way in to `queue`. */

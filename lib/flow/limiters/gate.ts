@@ -28,7 +28,8 @@ export interface Admission {
 /** Gates and calls are numbered as they are made. */
 export const made = sharedByBuilds('limiters.2', { count: 0 });
 
-const byHead = (a: Lane, b: Lane): boolean => precedes(a.head as Waiting, b.head as Waiting);
+const byHead = (a: Lane, b: Lane): boolean =>
+  a.priority === b.priority ? a.serial < b.serial : a.priority > b.priority;
 
 export class Gate {
   readonly serial = ++made.count;
@@ -86,7 +87,10 @@ export class Gate {
 
   /** Puts a lane in its place here, also when only its head has changed. */
   park(lane: Lane): void {
-    const weight = this.admission?.limit === undefined ? 0 : (lane.head as Waiting).weight;
+    const head = lane.head as Waiting;
+    const weight = this.admission?.limit === undefined ? 0 : head.weight;
+    lane.priority = head.priority;
+    lane.serial = head.serial;
     if (
       lane.gate === this &&
       (this.admission?.limit === undefined || lane.line === this.lineOf?.get(weight))
@@ -154,7 +158,7 @@ export class Gate {
 }
 
 /** The caller must park a lane at it. The last come first, since those are seldom the shared ones. */
-function closedGate(gates: readonly Gate[], weight: number, open: Gate): Gate | undefined {
+export function closedGate(gates: readonly Gate[], weight: number, open?: Gate): Gate | undefined {
   for (let at = gates.length - 1; at >= 0; at--)
     if (gates[at] !== open && gates[at].holdsBack(weight)) return gates[at];
   return undefined;

@@ -30,49 +30,65 @@ interface Level extends Ranked {
 export class Lane implements Ranked {
   rank = -1;
   head: Waiting | undefined;
+  /** Those of its head when it was parked. With very many lanes, reading the head is what takes time. */
+  priority = 0;
+  serial = 0;
   /** The gate that last held its head back, and the line that it is in there. */
   gate: Gate | undefined;
   line: Ranking<Lane> | undefined;
-  private readonly levels = new Map<number, Level>();
-  private readonly byPriority = new Ranking<Level>(isHigher);
+  /** That of the first call. Most lanes never have another, and so need no map or heap. */
+  private readonly usual: Level;
+  private others: Map<number, Level> | undefined;
+  private byPriority: Ranking<Level> | undefined;
 
-  constructor(readonly gates: readonly Gate[]) {}
+  constructor(
+    readonly gates: readonly Gate[],
+    priority: number,
+  ) {
+    this.usual = newLevel(priority);
+  }
 
   add(call: Waiting): void {
-    const { priority } = call;
-    const level = this.levels.get(priority);
-    if (level?.last) {
-      call.previous = level.last;
-      level.last = level.last.next = call;
-      return;
-    }
-    const made: Level = { priority, first: call, last: call, rank: -1 };
-    this.levels.set(priority, made);
-    this.byPriority.add(made);
-    this.head = this.byPriority.first?.first;
+    const level = this.levelOf(call.priority);
+    call.previous = level.last;
+    if (level.last) level.last.next = call;
+    else level.first = call;
+    level.last = call;
+    if (!this.head || precedes(call, this.head)) this.head = call;
   }
 
   remove(call: Waiting): void {
     const { previous, next, priority } = call;
-    const level = this.levels.get(priority) as Level;
+    const level = this.levelOf(priority);
     if (previous) previous.next = next;
     else level.first = next;
     if (next) next.previous = previous;
     else level.last = previous;
     call.previous = call.next = undefined;
-    if (!level.first) {
-      this.levels.delete(priority);
-      this.byPriority.remove(level);
-    }
-    this.head = this.byPriority.first?.first;
+    if (!level.first && this.others?.delete(priority)) this.byPriority?.remove(level);
+    const [usual, other] = [this.usual.first, this.byPriority?.first?.first];
+    this.head = other && (!usual || precedes(other, usual)) ? other : usual;
   }
 
   calls(): Waiting[] {
     const calls = [];
-    for (const { first } of this.levels.values())
+    for (const { first } of [this.usual, ...(this.others?.values() ?? [])])
       for (let call = first; call; call = call.next) calls.push(call);
     return calls;
   }
+
+  private levelOf(priority: number): Level {
+    let level = priority === this.usual.priority ? this.usual : this.others?.get(priority);
+    if (!level) {
+      (this.others ??= new Map()).set(priority, (level = newLevel(priority)));
+      (this.byPriority ??= new Ranking(isHigher)).add(level);
+    }
+    return level;
+  }
+}
+
+function newLevel(priority: number): Level {
+  return { priority, first: undefined, last: undefined, rank: -1 };
 }
 
 function isHigher(a: Level, b: Level): boolean {

@@ -1,7 +1,7 @@
 import { Future } from '../../future/future.js';
 import type { Task, Work } from '../../future/types.js';
 import { createOperation, FORWARD, seam, type Operation } from '../../kernel/index.js';
-import { made, type Gate } from './gate.js';
+import { closedGate, made, type Gate } from './gate.js';
 import { Lane, precedes, type Waiting } from './lane.js';
 import { afterCallers, blameCaller, QueueFullError, type RateCallOptions } from './limiter.js';
 
@@ -94,13 +94,13 @@ export class WaitQueue {
     const key = this.inOrder ? 0 : call.weight;
     let lane = this.lanes?.get(key);
     if (!lane) {
-      (this.lanes ??= new Map()).set(key, (lane = new Lane(gates)));
+      (this.lanes ??= new Map()).set(key, (lane = new Lane(gates, call.priority)));
       for (const gate of gates) (gate.lanes ??= new Set()).add(lane);
     }
     for (const gate of gates) gate.pending++;
     (call.lane = lane).add(call);
     if (lane.head !== call) return;
-    (lane.gate ?? gates[0]).park(lane);
+    (lane.gate ?? closedGate(gates, call.weight) ?? gates[0]).park(lane);
     advance(gates);
   }
 

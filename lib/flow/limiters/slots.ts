@@ -1,0 +1,67 @@
+import pLimit, { type LimitFunction } from 'p-limit';
+import { Gate, type Admission } from './gate.js';
+
+/**
+ * @internal p-limit owns the slots: each is one of its calls, pending until the slot is given back. It
+ * cannot drop a queued call, so a slot is asked for only when one is free, and waiters stay in their
+ * lanes. While some wait, a slot passes from call to call, which is cheaper.
+ */
+export class Slots implements Admission {
+  readonly gate: Gate;
+  /** Made for the first call that starts, since very many keys may only be waiting. */
+  private pool: LimitFunction | undefined;
+  /** What gives back each slot that it has. Those beyond the running calls are spare. */
+  private readonly held: (() => void)[] = [];
+
+  constructor(
+    public concurrency: number,
+    maxPending: number | undefined,
+  ) {
+    this.gate = new Gate(this, maxPending);
+  }
+
+  get slots(): this {
+    return this;
+  }
+
+  get full(): boolean {
+    return this.gate.active >= this.concurrency;
+  }
+
+  delay(): number {
+    const isFree =
+      this.gate.active < this.held.length || (this.pool?.activeCount ?? 0) < this.concurrency;
+    return isFree ? 0 : Infinity;
+  }
+
+  enter(): void {
+    if (this.gate.active <= this.held.length) return;
+    const kept = new Promise<void>((giveBack) => this.held.push(giveBack));
+    this.pool ??= pLimit(this.concurrency);
+    void this.pool(() => kept).then(this.gate.advance);
+  }
+
+  exit(): void {
+    this.keepAtMost(this.concurrency);
+  }
+
+  rest(): void {
+    this.keepAtMost(0);
+  }
+
+  /** p-limit takes a few microtasks to count a slot as free. */
+  room(): number {
+    return Math.max(0, this.concurrency - this.gate.active);
+  }
+
+  resize(concurrency: number): void {
+    this.concurrency = concurrency;
+    if (this.pool) this.pool.concurrency = concurrency;
+    this.keepAtMost(concurrency);
+    this.gate.advance();
+  }
+
+  private keepAtMost(count: number): void {
+    while (this.held.length > Math.max(count, this.gate.active)) this.held.pop()?.();
+  }
+}
