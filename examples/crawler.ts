@@ -25,9 +25,9 @@ const origins = new Set(seeds.map(({ origin }) => origin));
 // The crawler.
 
 const total = concurrencyLimit(8);
-// The extra 100 ms allow for requests that take different times to arrive.
+// The extra 250 ms allow for requests that take longer to arrive, as a first one does.
 const polite = keyedLimit(() =>
-  combineLimits([total, concurrencyLimit(2), rateLimit({ limit: 4, per: 1100 })]),
+  combineLimits([total, concurrencyLimit(2), rateLimit({ limit: 4, per: 1250 })]),
 );
 const breakers = keyedLimit((host: string) =>
   circuitBreaker({

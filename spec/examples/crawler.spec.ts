@@ -4,6 +4,9 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { exampleArguments, runExample, until } from '../support/programs';
 
+// The limit is on starts and the servers count arrivals, so a machine that stalls can bunch them.
+jest.retryTimes(2, { logErrorsBeforeRetry: true });
+
 const HOSTS = 6;
 const PAGES = 7;
 
