@@ -11,6 +11,7 @@ import {
   type Outcome,
   type Receiver,
 } from '../kernel/index.js';
+import { lineUp, Place } from './line.js';
 import { andThen, ensure, orElse, tap } from './steps.js';
 import {
   checkOptions,
@@ -24,6 +25,7 @@ import {
 // The fallback is the symbol that compilers use for `await using` where the runtime has none.
 const ASYNC_DISPOSE: typeof Symbol.asyncDispose =
   Symbol.asyncDispose ?? Symbol.for('Symbol.asyncDispose');
+const INNER: unique symbol = Symbol();
 const INSPECT: unique symbol = Symbol.for('nodejs.util.inspect.custom');
 
 /**
@@ -39,13 +41,19 @@ const INSPECT: unique symbol = Symbol.for('nodejs.util.inspect.custom');
 // eslint-disable-next-line @typescript-eslint/no-unsafe-declaration-merging
 export class Future<out T> implements AsyncDisposable {
   /** @internal */
-  readonly [OPERATION]: Operation;
+  private readonly [INNER]: Operation | Place;
 
   /** @internal */
-  constructor(op: Operation) {
-    if (typeof op?.await !== 'function')
+  constructor(inner: Operation | Place) {
+    if (!(inner instanceof Place) && typeof inner?.await !== 'function')
       throw new TypeError('Future has no public constructor: call future(work)');
-    this[OPERATION] = op;
+    this[INNER] = inner;
+  }
+
+  /** @internal */
+  get [OPERATION](): Operation {
+    const inner = this[INNER];
+    return inner instanceof Place ? inner.open() : inner;
   }
 
   /** Also recognises a Future of the other build, ESM or CommonJS. */
@@ -112,7 +120,9 @@ export class Future<out T> implements AsyncDisposable {
    */
   andThen<U>(next: (value: T, signal: AbortSignal) => U, options?: Options): Future<Awaited<U>> {
     checkFunction('next', next);
-    return new Future(andThen(this, next, options));
+    return new Future(
+      options === undefined ? lineUp(this, this[INNER], next) : andThen(this, next, options),
+    );
   }
 
   /**

@@ -1,11 +1,17 @@
 // The steps of a chain. A chain can be very long, so a step has no closure: its callback is the
 // data of its body, and then the tag of its source.
-import { createStep, FORWARD, IGNORE, type Operation, type Receiver } from '../kernel/index.js';
-import type { Future } from './future.js';
+import {
+  createStep,
+  FORWARD,
+  IGNORE,
+  type Handle,
+  type Operation,
+  type Receiver,
+} from '../kernel/index.js';
 import { checkOptions, type Options } from './types.js';
 
-type Callback = (input: never, signal: AbortSignal) => unknown;
-type MakeStep = (source: Future<unknown>, callback: Callback, options?: Options) => Operation;
+export type Callback = (input: never, signal: AbortSignal) => unknown;
+type MakeStep = (source: Handle, callback: Callback, options?: Options) => Operation;
 
 function step(
   receiver: Receiver<Callback>,

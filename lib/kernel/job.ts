@@ -57,7 +57,7 @@ import { Waiter } from './waiter.js';
 
 export const NO_INPUTS: readonly unknown[] = [];
 
-const made = sharedByBuilds('jobs.2', { count: 0 });
+export const made = sharedByBuilds('jobs.2', { count: 0 });
 
 export class Job implements Operation {
   /** Jobs are numbered as they are made. */
@@ -100,7 +100,7 @@ export class Job implements Operation {
     private body: Body<never> | undefined,
     private data: unknown,
     settings: Settings | undefined,
-    private inputs: readonly unknown[],
+    public inputs: readonly unknown[],
     private leftover: Receiver<unknown>,
   ) {
     if (settings?.signal || settings?.onSuppressed || settings?.grace !== undefined) {
@@ -361,7 +361,7 @@ export class Job implements Operation {
     if (signal) this.more().headSignal = signal;
   }
 
-  private static begin(this: void, job: Job): void {
+  static begin(this: void, job: Job): void {
     if (job.phase !== IDLE) return;
     if (job.rare?.signal) job.listen(job.rare.signal);
     if (job.phase === IDLE) job.runBody();

@@ -95,18 +95,22 @@ export function leave(link: Link): void {
   if (child.flags & SHIELDED && child.phase !== IDLE) return;
   const wanted = child.phase === IDLE ? child.wanted : child.consumers > 0;
   if (link.owns || !wanted || child.outcome?.cancelled) return child.cancel(parent.haltReason());
-  child.parents = withoutMember(child.parents, link);
-  removeChild(parent, link);
+  unlink(link);
+  parent.release();
+}
+
+export function unlink(link: Link): void {
+  link.child.parents = withoutMember(link.child.parents, link);
+  removeChild(link.parent as Job, link);
   removeParentRoute(link);
   link.parent = undefined;
-  parent.release();
 }
 
 export function wake(link: Link): void {
   link.wake(link);
 }
 
-function hearNow(link: Link): void {
+export function hearNow(link: Link): void {
   // The cancel of a step that was returned must not end its parent inside the canceller's call.
   if (link.lent && link.child.outcome?.cancelled) void Promise.resolve(link).then(hear);
   else nest(hear, link);
@@ -169,7 +173,8 @@ function takeSignals(parent: Job, child: Job, signals: SignalPool, tooLate: bool
   if (tooLate || parent.outcome?.cancelled) return signals.abort(parent.haltReason());
   // A step that was added straight to its source goes on with that signal, which saves making one.
   // A source that was made earlier is kept by somebody, and may yet get another consumer.
-  if (parent.flags & STEP && !parent.signals && parent.serial === child.serial + 1) {
+  const gap = parent.serial - child.serial;
+  if (parent.flags & STEP && !parent.signals && (gap === 0 || gap === 1)) {
     parent.signals = signals;
     child.signals = undefined;
   } else (parent.signals ??= new SignalPool(parent.serial)).adopt(signals);
