@@ -29,10 +29,9 @@ import {
 import {
   failure,
   hasFailedCleanup,
-  makeOutcome,
   originOf,
   success,
-  type Outcome,
+  Outcome,
 } from './outcome.js';
 import { Rare } from './rare.js';
 import { routeOf, tellFailure, type Route } from './route.js';
@@ -170,7 +169,7 @@ export class Job implements Operation {
   cancel(reason?: unknown): void {
     const overtaken = this.outcome;
     if (overtaken?.cancelled || this.phase === DONE) return;
-    const outcome = makeOutcome(false, reason === undefined ? abortError() : reason, true);
+    const outcome = new Outcome(false, reason === undefined ? abortError() : reason, true);
     if (!overtaken) return this.halt(outcome);
     // The job was only waiting to end. The cancellation takes the place of its outcome.
     this.outcome = outcome;
@@ -288,7 +287,7 @@ export class Job implements Operation {
   }
 
   report(error: unknown): void {
-    this.drop(makeOutcome(false, error, false, true));
+    this.drop(new Outcome(false, error, false, true));
   }
 
   isEcho(other: Outcome): boolean {
@@ -453,7 +452,7 @@ export class Job implements Operation {
     this.signals?.giveBack(lent);
     // Here is the hot path of `map`, which makes no Outcome that nobody would see.
     if (origin && receiver.value) this.deliverValue(receiver, tag, result);
-    else this.deliver(receiver, tag, makeOutcome(!!origin, result, cancelled, false, origin));
+    else this.deliver(receiver, tag, new Outcome(!!origin, result, cancelled, false, origin));
     this.release();
   }
 
@@ -555,7 +554,7 @@ export class Job implements Operation {
     const errors = before.ok ? cleanupErrors : [before.result, ...cleanupErrors];
     const error = errors.length > 1 ? new AggregateError(errors, 'A cleanup failed') : errors[0];
     if (before.cancelled) this.more().reason = this.haltReason();
-    this.outcome = makeOutcome(false, error, before.cancelled, true);
+    this.outcome = new Outcome(false, error, before.cancelled, true);
     if (before.ok) this.drop(before);
   }
 

@@ -5,7 +5,7 @@ import { firstMember, withMember, withoutMember } from '../support/small-set.js'
 import { addChild, removeChild } from './children.js';
 import type { Job } from './job.js';
 import type { Receiver } from './operation.js';
-import { failure, makeOutcome, type Outcome } from './outcome.js';
+import { failure, Outcome } from './outcome.js';
 import { addParentRoute, removeParentRoute } from './route.js';
 import { REACH, SignalPool, type SharedSignal } from './signal-pool.js';
 import { AMBIENT, DONE, IDLE, SHIELDED, STEP } from './state.js';
@@ -163,7 +163,7 @@ function outcomeFor(
   // The parent answers for the cleanups of a stage, and adds their errors to the reason itself.
   if (receiver.stage && outcome.cancelled && rare?.cleanupErrors && !parent.done) {
     parent.addCleanupErrors(rare.cleanupErrors);
-    return makeOutcome(false, (outcome.result as AggregateError).errors[0], true);
+    return new Outcome(false, (outcome.result as AggregateError).errors[0], true);
   }
   // Another consumer has the failure, so to this parent it is a child that was let go of.
   return parent.halted && otherConsumers > 0 ? failure(parent.haltReason()) : outcome;

@@ -1,32 +1,28 @@
 import type { SignalPool } from './signal-pool.js';
 
-/** How a piece of work ended. It is the one thing that goes from a child up to its parent. */
-export interface Outcome {
-  readonly ok: boolean;
-  /** The value, the error, or the reason of a cancellation. */
-  readonly result: unknown;
-  readonly cancelled: boolean;
-  /** The error is, or holds, that of a cleanup. See {@link hasFailedCleanup}. */
-  readonly unclean: boolean;
+/**
+ * How a piece of work ended. It is the one thing that goes from a child up to its parent. V8 would learn
+ * to put an object literal straight into its old space, where a dead one keeps its result for long.
+ */
+export class Outcome {
   /** @internal What the work left open, unless the outcome has other consumers too. */
   signals: SignalPool | undefined;
-  /** @internal See {@link originOf}. */
-  readonly origin: object | undefined;
-}
 
-export function makeOutcome(
-  ok: boolean,
-  result: unknown,
-  cancelled = false,
-  unclean = false,
-  origin?: object,
-): Outcome {
-  return { ok, result, cancelled, unclean, signals: undefined, origin };
+  constructor(
+    readonly ok: boolean,
+    /** The value, the error, or the reason of a cancellation. */
+    readonly result: unknown,
+    readonly cancelled = false,
+    /** The error is, or holds, that of a cleanup. See {@link hasFailedCleanup}. */
+    readonly unclean = false,
+    /** @internal See {@link originOf}. */
+    readonly origin?: object,
+  ) {}
 }
 
 export const success = (value: unknown, origin?: object): Outcome =>
-  makeOutcome(true, value, false, false, origin);
-export const failure = (error: unknown): Outcome => makeOutcome(false, error);
+  new Outcome(true, value, false, false, origin);
+export const failure = (error: unknown): Outcome => new Outcome(false, error);
 
 /** The same for all outcomes that pass on one value, as when several attempts share a Future. */
 export const originOf = (outcome: Outcome): object => outcome.origin ?? outcome;
