@@ -66,7 +66,8 @@ export class Lane implements Ranked {
     else level.last = previous;
     call.previous = call.next = undefined;
     if (!level.first && this.others?.delete(priority)) this.byPriority?.remove(level);
-    const [usual, other] = [this.usual.first, this.byPriority?.first?.first];
+    const usual = this.usual.first;
+    const other = this.byPriority?.first?.first;
     this.head = other && (!usual || precedes(other, usual)) ? other : usual;
   }
 

@@ -29,9 +29,8 @@ export class Slots implements Admission {
   }
 
   delay(): number {
-    const isFree =
-      this.gate.active < this.held.length || (this.pool?.activeCount ?? 0) < this.concurrency;
-    return isFree ? 0 : Infinity;
+    if (this.gate.active < this.held.length) return 0;
+    return this.full || (this.pool?.activeCount ?? 0) >= this.concurrency ? Infinity : 0;
   }
 
   enter(): void {

@@ -1,13 +1,14 @@
 import { Future } from '../../future/future.js';
 import type { Task, Work } from '../../future/types.js';
 import { createOperation, FORWARD, seam, type Operation } from '../../kernel/index.js';
+import { pause, resume, type Paused } from '../../support/pause.js';
 import { closedGate, made, type Gate } from './gate.js';
 import { Lane, precedes, type Waiting } from './lane.js';
 import { afterCallers, blameCaller, QueueFullError, type RateCallOptions } from './limiter.js';
 
 /**
- * One call of a limiter. It is woken through a promise that it made itself, so that it runs in its own
- * async context. It is admitted only then, at the moment that it really starts, and wakes the next.
+ * One call of a limiter. It is woken in its own async context. It is
+ * admitted only then, at the moment that it really starts, and wakes the next.
  */
 class Call implements Waiting {
   readonly op: Operation;
@@ -17,7 +18,7 @@ class Call implements Waiting {
   previous: Waiting | undefined;
   next: Waiting | undefined;
   lane: Lane | undefined;
-  resume: ((call: Call) => void) | undefined;
+  paused: Paused<Call> | undefined;
   /** Nothing if the work is a Future or promise, which is the operation's input. */
   task: Task<unknown> | undefined;
 
@@ -39,9 +40,9 @@ class Call implements Waiting {
   }
 
   wake(): void {
-    const { resume } = this;
-    this.resume = undefined;
-    resume?.(this);
+    const { paused } = this;
+    this.paused = undefined;
+    if (paused) resume(paused, takeTurn, this);
   }
 
   cancel(reason: unknown): void {
@@ -107,7 +108,7 @@ export class WaitQueue {
   /** The caller must `advance` the gates. */
   part(call: Call, lane: Lane): void {
     const wasHead = lane.head === call;
-    call.lane = call.resume = undefined;
+    call.lane = call.paused = undefined;
     lane.remove(call);
     if (!lane.head) {
       lane.gate?.unpark(lane);
@@ -133,18 +134,17 @@ function arrive(op: Operation, call: Call): void {
   const { queue, weight } = call;
   if (!queue.isBusy(call)) return start(call);
   for (const { maxPending, pending } of queue.gates) {
-    if (pending < maxPending) continue;
-    if (pending < maxPending + Math.min(...queue.gates.map((gate) => gate.room(weight)))) continue;
+    if (pending < maxPending || pending < maxPending + roomAt(queue.gates, weight)) continue;
     op.reject(new QueueFullError(`The queue is full: maxPending is ${maxPending}`));
     return advance(queue.gates);
   }
   op.onHalt(leave);
-  awaitTurn(call);
+  call.paused = pause(takeTurn);
   queue.join(call);
 }
 
-function awaitTurn(call: Call): void {
-  void new Promise<Call>((resume) => (call.resume = resume)).then(takeTurn);
+function roomAt(gates: readonly Gate[], weight: number): number {
+  return Math.min(...gates.map((gate) => gate.room(weight)));
 }
 
 /** Since it was woken, a limit may have changed, or a better call have come. */
@@ -157,7 +157,7 @@ function takeTurn(call: Call): void {
     // It queues up behind that call. Left where it is, it would be woken again at once.
     contested.park(lane);
   }
-  awaitTurn(call);
+  call.paused = pause(takeTurn);
   advance(call.queue.gates);
 }
 
@@ -208,7 +208,7 @@ function exit({ queue: { gates } }: Call): void {
   }
   if (!isWanted) return;
   // Whoever awaits a call through several gates gets to pause one of them before the next starts.
-  if (gates.length > 1) afterCallers(() => advance(gates));
+  if (gates.length > 1) afterCallers(advance.bind(undefined, gates));
   else advance(gates);
 }
 
