@@ -27,6 +27,10 @@ const bundleEsmOnly = {
   },
 };
 
+/** esbuild's exports are getters, two deep, and every call from one file to another would pay for them. */
+const PLAIN_EXPORTS =
+  "module.exports = Object.defineProperty({ ...module.exports }, '__esModule', { value: true });";
+
 function licences(metafile) {
   const folders = Object.keys(metafile.inputs).flatMap(
     (path) => path.match(/^.*node_modules\/[^/]+/) ?? [],
@@ -50,6 +54,7 @@ async function buildLibrary() {
     platform: 'node',
     bundle: true,
     metafile: true,
+    footer: { js: PLAIN_EXPORTS },
     plugins: [bundleEsmOnly],
   });
   write('dist/cjs/THIRD-PARTY-LICENSES.txt', licences(metafile));

@@ -1,11 +1,11 @@
 import { checkCount, checkFunction, hasMethod, refuse } from '../support/check.js';
 import { observe } from '../support/observe.js';
-import { iteratorOf } from '../support/readable.js';
 import { operation, type Future } from '../future/future.js';
-import { callSource, failure, type Operation, type Receiver } from '../kernel/index.js';
+import { callSource, type Operation, type Receiver } from '../kernel/index.js';
 import { checkOptions } from '../future/types.js';
 import type { AllOptions } from './all.js';
 import { ItemPuller } from './item-puller.js';
+import { iteratorFor } from './iterator-for.js';
 
 /** One more result of {@link map} has arrived. */
 export interface MapProgress<R> {
@@ -88,10 +88,7 @@ export function map<T, R>(
 }
 
 function openAsync<T>(op: Operation, items: AsyncIterable<T>): AsyncIterator<T> {
-  const iterator = iteratorOf(
-    items,
-    (error) => op.isEcho(failure(error)) || op.drop(failure(error)),
-  ) as AsyncIterator<T>;
+  const iterator = iteratorFor(op, items) as AsyncIterator<T>;
   const read = (): Promise<IteratorResult<T>> => iterator.next();
   return { next: () => callSource(op, read), return: iterator.return?.bind(iterator) };
 }

@@ -11,7 +11,7 @@ import {
   type Outcome,
   type Receiver,
 } from '../kernel/index.js';
-import { lineUp, Place } from './line.js';
+import { lineUp, operationAt, Place } from './line.js';
 import { andThen, ensure, orElse, tap } from './steps.js';
 import {
   checkOptions,
@@ -53,7 +53,7 @@ export class Future<out T> implements AsyncDisposable {
   /** @internal */
   get [OPERATION](): Operation {
     const inner = this[INNER];
-    return inner instanceof Place ? inner.open() : inner;
+    return inner instanceof Place ? operationAt(inner) : inner;
   }
 
   /** Also recognises a Future of the other build, ESM or CommonJS. */

@@ -1,117 +1,53 @@
 // Many `andThen`s in a row, as a loop makes them. Nobody looks at the Futures in between, so one
-// operation runs all their callbacks, and each has only a note of its place in the line. A Future
-// that is used after all gets an operation then, in the state in which it would have been.
+// operation runs all their callbacks, and each Future has only its place in the line. One that is used
+// after all gets an operation then, in the state in which it would have been.
 import {
   createOperation,
   createStep,
   IGNORE,
-  isNewestStep,
   OPERATION,
   seam,
   splitStep,
+  stepsInARow,
   type Handle,
   type Operation,
   type Receiver,
 } from '../kernel/index.js';
 import { andThen, type Callback } from './steps.js';
 
-/** What the Future of a step holds in place of an operation. */
+/** What the Future of a step holds instead of an operation. It has a `line` until it has a `value` or an `op`. */
 export class Place {
+  line: Line | undefined;
   op: Operation | undefined;
   value: unknown;
-
-  /** It has a `line` until it has a `value` or an `op`. */
-  constructor(
-    public line: Line | undefined,
-    public callback: Callback | undefined,
-  ) {}
-
-  open(): Operation {
-    this.line?.split(this);
-    if (!this.op) (this.op = createOperation((op) => op.resolve(this.value))).start();
-    return this.op;
-  }
+  callback: Callback | undefined;
 }
 
 class Line {
   readonly op: Operation;
   /** Those before `at` have their values, and are gone. */
   readonly places: (Place | undefined)[] = [];
-  private at = 0;
-  /** The step that was last split off. It is the one parent of `op`. */
+  at = 0;
+  /** The step that was last split off, which is the parent of `op`. */
   above: Operation | undefined;
 
   constructor(source: Handle) {
-    this.op = createStep(Line.begin, undefined, source, IGNORE, this as Line);
-    this.op.onHalt(Line.halted);
-    this.op.onStopped(Line.close);
-  }
-
-  private static readonly source: Receiver<Line> = {
-    stage: true,
-    value: (value, line) => line.call(value),
-  };
-
-  private static begin(this: void, op: Operation, line: Line): void {
-    // A tool that came after the line was made must see each step.
-    if (seam.tool) line.places[0]?.open();
-    op.follow(op.take(), Line.source, line);
-  }
-
-  private call(value: unknown): void {
-    if (this.op.halted) return;
-    const place = this.places[this.at] as Place;
-    const callback = place.callback as Callback;
-    place.callback = undefined;
-    this.op.call((signal) => callback(value as never, signal), this as Receiver);
+    this.op = createStep(begin, undefined, source, IGNORE, this as Line);
+    this.op.onHalt(halted);
+    this.op.onStopped(stopped);
   }
 
   /** The line is the receiver of its steps. It builds on each value but the last, which is its own. */
-  get value(): ((value: unknown) => void) | undefined {
-    return this.at < this.places.length - 1 ? this.moveOn : undefined;
-  }
-
-  private moveOn(value: unknown): void {
-    if (this.op.halted) return;
-    const place = this.places[this.at] as Place;
-    this.places[this.at++] = place.line = undefined;
-    place.value = value;
-    this.call(value);
-  }
-
-  /** Makes ordinary steps of `place` and all after it. The one whose turn it is gets the line's operation. */
-  split(place: Place): void {
-    const { op, places, above } = this;
-    // On a deep stack its start may still be due, and must not come in the middle of this.
-    if (above && !above.idle && !above.halted) op.start();
-    while (place.line && this.at < places.length - 1) {
-      const last = places.pop() as Place;
-      const callback = last.callback as Callback;
-      last.line = last.callback = undefined;
-      splitStep(op, this.above, (source) => (last.op = this.above = andThen(source, callback)));
-    }
-    if (place.line) place.op = op;
-    place.line = undefined;
-  }
-
-  /** A cancel from below, as by the signal at the head of the chain, has yet to reach the later steps. */
-  private static halted(this: void, { op, above, places, at }: Line): void {
-    if (op.outcome?.cancelled && !above?.halted) places[at]?.open();
-  }
-
-  /** The steps that have no value yet end as the operation does. */
-  private static close(this: void, line: Line): void {
-    line.above = undefined;
-    line.places.forEach((place, at) => {
-      if (!place) return;
-      place.op = line.op;
-      line.places[at] = place.line = place.callback = undefined;
-    });
+  get value(): typeof moveOn | undefined {
+    return this.at < this.places.length - 1 ? moveOn : undefined;
   }
 }
 
+/** So many steps in a row are ordinary ones. A chain that is written by hand would gain less than a line costs. */
+const LEAD = 4;
+
 /**
- * `andThen` with no options. `inner` is what `source` holds. Only a step that is added straight to
+ * `andThen` with no options; `inner` is what `source` holds. Only a step that is added straight to
  * another joins a line, since those go on with one signal anyway.
  */
 export function lineUp(
@@ -119,12 +55,77 @@ export function lineUp(
   inner: Operation | Place,
   callback: Callback,
 ): Operation | Place {
+  if (seam.tool) return andThen(source, callback);
   let line = inner instanceof Place ? inner.line : undefined;
-  if (seam.tool || !line || line.above || line.places.at(-1) !== inner || !isNewestStep(line.op)) {
-    if (seam.tool || !isNewestStep(source[OPERATION])) return andThen(source, callback);
+  if (!line || line.above || line.places.at(-1) !== inner || stepsInARow(line.op) === 0) {
+    if (stepsInARow(source[OPERATION]) < LEAD) return andThen(source, callback);
     line = new Line(source);
   }
-  const place = new Place(line, callback);
+  const place = new Place();
+  place.line = line;
+  place.callback = callback;
   line.places.push(place);
   return place;
+}
+
+/** Makes ordinary steps of `place` and all after it. The one whose turn it is gets the line's operation. */
+export function operationAt(place: Place): Operation {
+  const { line } = place;
+  // On a deep stack its start may still be due, and must not come in the middle of this.
+  if (line?.above && !line.above.idle && !line.above.halted) line.op.start();
+  while (place.line && line?.value) splitLast(line);
+  place.op ??= place.line?.op;
+  place.line = undefined;
+  if (!place.op)
+    (place.op = createOperation(giveValue, undefined, undefined, undefined, place)).start();
+  return place.op;
+}
+
+function splitLast(line: Line): void {
+  const place = line.places.pop() as Place;
+  const callback = place.callback as Callback;
+  place.line = place.callback = undefined;
+  splitStep(line.op, line.above, (source) => (place.op = line.above = andThen(source, callback)));
+}
+
+function giveValue(op: Operation, place: Place): void {
+  op.resolve(place.value);
+}
+
+function begin(op: Operation, line: Line): void {
+  // A tool that came after the line was made must see each step.
+  if (seam.tool) operationAt(line.places[0] as Place);
+  op.follow(op.take(), SOURCE, line);
+}
+
+const SOURCE: Receiver<Line> = { stage: true, value: callStep };
+
+function callStep(value: unknown, line: Line, op: Operation): void {
+  if (op.halted) return;
+  const place = line.places[line.at] as Place;
+  const callback = place.callback as Callback;
+  place.callback = undefined;
+  op.call((signal) => callback(value as never, signal), line as Receiver<Line>, line);
+}
+
+function moveOn(value: unknown, line: Line, op: Operation): void {
+  if (op.halted) return;
+  const place = line.places[line.at] as Place;
+  line.places[line.at++] = place.line = undefined;
+  place.value = value;
+  callStep(value, line, op);
+}
+
+/** A cancel from below, as by the signal at the head of the chain, has yet to reach the later steps. */
+function halted({ op, above, places, at }: Line): void {
+  if (op.outcome?.cancelled && !above?.halted) operationAt(places[at] as Place);
+}
+
+/** The steps that have no value yet end as the operation does. */
+function stopped(line: Line): void {
+  line.above = undefined;
+  for (const place of line.places.splice(line.at) as Place[]) {
+    place.op = line.op;
+    place.line = place.callback = undefined;
+  }
 }

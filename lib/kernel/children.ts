@@ -27,3 +27,7 @@ export function eachChild(parent: Job, visit: (link: Link) => void): void {
     visit(link);
   }
 }
+
+export function wake(link: Link): void {
+  link.wake(link);
+}

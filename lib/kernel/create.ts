@@ -1,4 +1,5 @@
-import { Job, jobOf, NO_INPUTS } from './job.js';
+import { jobOf, NO_INPUTS } from './inputs.js';
+import { Job, made } from './job.js';
 import {
   IGNORE,
   OPERATION,
@@ -7,6 +8,8 @@ import {
   type Receiver,
   type Settings,
 } from './operation.js';
+import { rareOf } from './rare.js';
+import { COVERS_STEPS, STEP } from './state.js';
 
 /** The operation of a Future, of either build. */
 export const operationOf: (value: unknown) => Operation | undefined = jobOf;
@@ -26,7 +29,14 @@ export function createOperation<Data = undefined>(
   return new Job(body, data, settings, inputs, leftover);
 }
 
-/** The same for a step of a chain. Its one input is `source`, which it follows as a `stage`. */
+let inARow = 0;
+
+/** How many steps were added straight to one another, up to this one. 0 once anything else has been made. */
+export function stepsInARow(op: Operation): number {
+  return (op as Job).flags & STEP && (op as Job).serial === made.count ? inARow : 0;
+}
+
+/** `createOperation` for a step of a chain. Its one input is `source`, which it follows as a `stage`. */
 export function createStep<Data>(
   body: Body<Data>,
   settings: Settings | undefined,
@@ -34,7 +44,16 @@ export function createStep<Data>(
   leftover: Receiver,
   data: Data,
 ): Operation {
+  const before = source[OPERATION] as Job;
+  inARow = stepsInARow(before) + 1;
   const step = new Job(body, data, settings, [source], leftover);
-  step.continueFrom(source[OPERATION] as Job);
+  step.flags |= STEP;
+  // The options at the head of a chain cover all of it.
+  const { flags, rare } = before;
+  if (rare && flags & COVERS_STEPS) {
+    if (rare.onSuppressed) rareOf(step).onSuppressed ??= rare.onSuppressed;
+    const signal = rare.signal ?? rare.headSignal;
+    if (signal) rareOf(step).headSignal = signal;
+  }
   return step;
 }

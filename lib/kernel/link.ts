@@ -2,12 +2,15 @@
 import { nest } from '../support/nest.js';
 import { noop } from '../support/observe.js';
 import { firstMember, withMember, withoutMember } from '../support/small-set.js';
-import { addChild, removeChild } from './children.js';
+import { addChild, removeChild, wake } from './children.js';
+import { deliver } from './deliver.js';
+import { addCleanupErrors, keepSignalsOpen, release } from './end.js';
 import type { Job } from './job.js';
 import type { Receiver } from './operation.js';
 import { failure, Outcome } from './outcome.js';
 import { addParentRoute, removeParentRoute } from './route.js';
 import { REACH, SignalPool, type SharedSignal } from './signal-pool.js';
+import { begin, listen } from './start.js';
 import { AMBIENT, DONE, IDLE, SHIELDED, STEP } from './state.js';
 import { markHeard } from './unheard.js';
 
@@ -72,7 +75,7 @@ export function link(
   child.parents = withMember(child.parents, made);
   addParentRoute(made);
   if (parent.halted) leave(made);
-  else if (child.phase === IDLE) child.startBelow();
+  else if (child.phase === IDLE) nest(begin, child);
 }
 
 /**
@@ -96,7 +99,7 @@ export function leave(link: Link): void {
   const wanted = child.phase === IDLE ? child.wanted : child.consumers > 0;
   if (link.owns || !wanted || child.outcome?.cancelled) return child.cancel(parent.haltReason());
   unlink(link);
-  parent.release();
+  release(parent);
 }
 
 export function unlink(link: Link): void {
@@ -104,10 +107,6 @@ export function unlink(link: Link): void {
   removeChild(link.parent as Job, link);
   removeParentRoute(link);
   link.parent = undefined;
-}
-
-export function wake(link: Link): void {
-  link.wake(link);
 }
 
 export function hearNow(link: Link): void {
@@ -127,19 +126,19 @@ function hear(link: Link): void {
 
   const otherConsumers = child.consumers - (halted || owns ? 0 : 1);
   const outcome = outcomeFor(parent, child, receiver, otherConsumers);
-  if (!owns && (otherConsumers + child.idleParents > 0 || receiver.emits)) child.keepSignalsOpen();
+  if (!owns && (otherConsumers + child.idleParents > 0 || receiver.emits)) keepSignalsOpen(child);
   const signals = owns ? undefined : child.signals;
 
   // A value's signals are taken first, since the next step may use them. A failure's are taken
   // last, so that the halt which it causes leaves the error readable.
   if (signals && outcome.ok) takeSignals(parent, child, signals, halted);
   const headSignal = receiver.stage && parent.rare?.headSignal;
-  if (headSignal && !halted && !outcome.cancelled) parent.listen(headSignal);
-  parent.deliver(receiver, link.tag, outcome, signals);
+  if (headSignal && !halted && !outcome.cancelled) listen(parent, headSignal);
+  deliver(parent, receiver, link.tag, outcome, signals);
   if (signals && !outcome.ok) takeSignals(parent, child, signals, halted);
   // An owner may leave a failure to the child's consumers.
   if (!owns || halted || parent.outcome?.result === outcome.result) markHeard(child);
-  parent.release();
+  release(parent);
 }
 
 /** The child's own outcome, except in three cases. */
@@ -162,7 +161,7 @@ function outcomeFor(
   child.dropLate();
   // The parent answers for the cleanups of a stage, and adds their errors to the reason itself.
   if (receiver.stage && outcome.cancelled && rare?.cleanupErrors && !parent.done) {
-    parent.addCleanupErrors(rare.cleanupErrors);
+    addCleanupErrors(parent, rare.cleanupErrors);
     return new Outcome(false, (outcome.result as AggregateError).errors[0], true);
   }
   // Another consumer has the failure, so to this parent it is a child that was let go of.

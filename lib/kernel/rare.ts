@@ -1,5 +1,6 @@
 import type { ErrorSink } from '../support/observe.js';
 import type { Cleanups } from './cleanups.js';
+import type { Job } from './job.js';
 import type { Outcome } from './outcome.js';
 
 /** The state that most jobs never need. A job makes it at the first write. */
@@ -21,4 +22,8 @@ export class Rare {
   onDoneWaiting: (() => void) | undefined;
   /** Removes its listener and timers at its end. After that, withdraws the report of an unheard failure. */
   unhook: (() => void) | undefined;
+}
+
+export function rareOf(job: Job): Rare {
+  return (job.rare ??= new Rare());
 }

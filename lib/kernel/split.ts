@@ -1,14 +1,9 @@
 // For an operation that stands for several steps of a chain, until one of them is needed by itself.
-import { Job, made } from './job.js';
+import { made, type Job } from './job.js';
 import { hearNow, link, unlink, type Link } from './link.js';
 import { OPERATION, type Operation } from './operation.js';
 import type { Handle } from './seam.js';
-import { STEP } from './state.js';
-
-/** Whether it is a step, and no operation has been made since. */
-export function isNewestStep(op: Operation): boolean {
-  return Boolean((op as Job).flags & STEP) && (op as Job).serial === made.count;
-}
+import { begin } from './start.js';
 
 /**
  * Has `make` add a step to `source`, as if that had always been there: it is as old, and stands between
@@ -35,7 +30,7 @@ function putBetween(source: Job, step: Job, above: Job): void {
     step[count]++;
     return;
   }
-  Job.begin(step);
+  begin(step);
   if (!old.left) source.consumers--;
   unlink(old);
   link(above, step, old.receiver, old.tag, undefined, false);

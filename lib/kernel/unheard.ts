@@ -5,8 +5,10 @@ import { nodeProcess } from '../support/node.js';
 import { noop } from '../support/observe.js';
 import type { Job } from './job.js';
 import type { Outcome } from './outcome.js';
+import { rareOf } from './rare.js';
 import { routeOf, tellFailure, type Route } from './route.js';
 import { HEARD, STARTED } from './state.js';
+import { waiterOf } from './waiter.js';
 
 /** The job has just failed with no consumer. An `orphan` has no owner or halted parent either. */
 export function seeThatFailureIsHeard(job: Job, orphan: boolean): void {
@@ -14,7 +16,7 @@ export function seeThatFailureIsHeard(job: Job, orphan: boolean): void {
   if (job.idleParents > 0) watch(job);
   else if (orphan && outcome.cancelled) job.discard(outcome, undefined);
   // The runtime reports this as it would any promise.
-  else if (orphan && job.flags & STARTED) job.toWaiter();
+  else if (orphan && job.flags & STARTED) waiterOf(job);
 }
 
 export function gainIdleParent(job: Job): void {
@@ -36,7 +38,7 @@ function watch(job: Job): void {
   // Most steps are started in the same turn as they are added.
   void Promise.resolve().then(() => {
     if (job.flags & HEARD || job.consumers > 0) return;
-    job.more().unhook ??= reportWhenAbandoned(job, reporter(routeOf(job), outcome));
+    rareOf(job).unhook ??= reportWhenAbandoned(job, reporter(routeOf(job), outcome));
   });
 }
 

@@ -1,4 +1,5 @@
 import { noop } from '../support/observe.js';
+import type { Job } from './job.js';
 import { markUnclean, type Outcome } from './outcome.js';
 
 /** The promise that all who await a job share. */
@@ -15,4 +16,12 @@ export class Waiter {
     else this.reject(unclean ? markUnclean(result) : result);
     this.resolve = this.reject = noop;
   }
+}
+
+export function waiterOf(job: Job): Waiter {
+  if (!job.waiter) {
+    job.waiter = new Waiter();
+    if (job.done) job.waiter.settle(job.outcome as Outcome);
+  }
+  return job.waiter;
 }

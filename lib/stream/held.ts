@@ -1,7 +1,8 @@
 // A file that is handed to `concat` is open already, though the run may end before it gets there. So a
 // Stream knows the open sources that it was built on, and whatever runs it closes those that were not read.
-import { failure, type Operation } from '../kernel/index.js';
-import { holdsSomethingOpen, iteratorOf, keepUntilRead } from '../support/readable.js';
+import { iteratorFor } from '../combinators/iterator-for.js';
+import type { Operation } from '../kernel/index.js';
+import { holdsSomethingOpen, keepUntilRead } from '../support/readable.js';
 import { sharedByBuilds } from '../support/shared.js';
 import { noteCutShort } from './used-up.js';
 
@@ -41,7 +42,7 @@ export function take<T>(
 ): Iterator<T> | AsyncIterator<T> {
   if (closedUnread.has(source)) return { next: () => Promise.reject(new Error(CLOSED)) };
   if (taken.has(source)) taken.set(source, true);
-  return iteratorOf(source, (error) => op.isEcho(failure(error)) || op.drop(failure(error)));
+  return iteratorFor(op, source);
 }
 
 export function closeUnread(op: Operation, held: Held): void {

@@ -70,6 +70,11 @@ export function checkTime(name: string, value: unknown): void {
   checkNumber(name, value, 'a number of milliseconds, 0 or more', (ms) => ms >= 0);
 }
 
+export function checkPeriod(name: string, value: unknown): void {
+  const wanted = 'a finite number of milliseconds above 0';
+  checkNumber(name, value, wanted, (ms) => ms > 0 && ms < Infinity);
+}
+
 export function checkCount(name: string, value: unknown, least = 1): void {
   const wanted = `a whole number of ${least} or more, or Infinity`;
   checkNumber(name, value, wanted, (count) => count >= least && Math.floor(count) === count);

@@ -18,3 +18,11 @@ export function observe(call: () => unknown, sink?: ErrorSink): void {
 }
 
 export function noop(): void {}
+
+/** One hook that calls `first`, if there is one, and then `second`. */
+export function both<A = void>(
+  first: ((arg: A) => void) | undefined,
+  second: (arg: A) => void,
+): (arg: A) => void {
+  return first ? (arg) => (first(arg), second(arg)) : second;
+}

@@ -1,4 +1,4 @@
-// Steps with no options share one operation, and steps with `{}` have one each. Nobody may be able to tell.
+// In a long chain, steps with no options share one operation, and steps with `{}` have one each. Nobody may be able to tell.
 // RUNS=100000 SEED=1 npm test -- future/line
 import { AsyncLocalStorage } from 'node:async_hooks';
 import fc from 'fast-check';
@@ -20,6 +20,7 @@ import {
   wait,
   watch,
 } from '../support/harness';
+import { runNode } from '../support/programs';
 
 useVirtualTime();
 
@@ -76,6 +77,12 @@ const scripts = fc.record({
   actions: fc.array(fc.tuple(fc.nat(8), action), { maxLength: 4 }),
 });
 
+/** Enough steps that those after them are in a line. */
+function lead(head) {
+  for (let step = 0; step < 4; step++) head = head.andThen((value) => value);
+  return head;
+}
+
 async function play({ head, steps, awaitedAt, actions }, options) {
   const began = now();
   const log = [];
@@ -96,6 +103,7 @@ async function play({ head, steps, awaitedAt, actions }, options) {
     head.options ? { signal: controller.signal, onSuppressed } : undefined,
   );
   if (head.cleanup) last = last.ensure(() => BODIES[head.cleanup]('ensure')());
+  last = lead(last);
   const chain = steps.map(
     ({ body, looksAt }, index) =>
       (last = last.andThen((value, signal) => {
@@ -135,11 +143,24 @@ test(
   30_000 + numRuns * 50,
 );
 
-function chainOf(length, step, first = future(() => 0)) {
-  const chain = [first];
+function chainOf(length, step) {
+  const chain = [lead(future(() => 0))];
   while (chain.length <= length) chain.push(chain.at(-1).andThen(step));
   return chain;
 }
+
+test('a long chain keeps under 150 bytes for a step while it runs', () => {
+  const program = `
+    import { future } from 'taskloom';
+    const heap = () => (gc(), process.memoryUsage().heapUsed);
+    const before = heap();
+    const step = (n) => n ?? Math.round((heap() - before) / 50_000);
+    let chain = future(() => {});
+    for (let at = 0; at < 50_000; at++) chain = chain.andThen(step);
+    console.log(await chain);`;
+  const { stdout } = runNode(['--expose-gc', '--input-type=module', '--eval', program]);
+  expect(parseInt(stdout)).toBeLessThan(150);
+});
 
 test('a step in the middle of a long running chain can be awaited, and outlives a cancel of the end', async () => {
   const chain = chainOf(20_000, (n, signal) => (n === 5 ? after(10, 6)(signal) : n + 1));
@@ -192,11 +213,23 @@ test('a retry spares the signal of a chain that was made before it', async () =>
   expect(signals.map(({ aborted }) => aborted)).toEqual(Array(5).fill(false));
 });
 
+test('a recursive loop of long chains gives its value, and can be cancelled', async () => {
+  const loop = (turns) =>
+    chainOf(3, (n) => n + 1)[3].andThen((n) =>
+      turns > 0 ? loop(turns - 1) : sleep(10).andThen(() => n),
+    );
+  expect(await outcome(loop(5000))).toEqual({ value: 3, at: 10 });
+  expect(await outcome(future(loop(5000), { signal: abortAfter(5) }))).toEqual({
+    error: 'expired',
+    at: 15,
+  });
+});
+
 test('a step that is kept holds neither the values nor the callbacks of the others', async () => {
   const refs = [];
   const noted = (object) => (refs.push(new WeakRef(object)), object);
   async function keep(failing) {
-    const chain = [future(() => 0)];
+    const chain = [lead(future(() => 0))];
     for (let at = 1; at < 8; at++) {
       const step = noted(() => (at === failing ? Promise.reject('no') : at === 4 ? 4 : noted({})));
       chain.push(chain.at(-1).andThen(step));

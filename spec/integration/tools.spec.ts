@@ -67,16 +67,17 @@ test.each([
   ['2024-01-01', ''],
   ['2026-01-01', ''],
   ['2026-01-01', '"nodejs_compat"'],
-])('on workerd at %s with the flags [%s], a cancel arrives', (date, flags) => {
+])('on workerd at %s with the flags [%s], a queue moves and a cancel arrives', (date, flags) => {
   const contents = `
-    import { retry, sleep } from 'taskloom';
+    import { concurrencyLimit, retry, sleep } from 'taskloom';
     import { ambient } from 'taskloom/ambient';
     export default { async test() {
       const controller = new AbortController();
       const { signal } = controller;
       const runs = [retry(async (signal) => await sleep(20000, { signal }), { signal }).start()];
       if (${Boolean(flags)}) runs.push(ambient(async () => await sleep(20000), { signal }).start());
-      await sleep(1);
+      const limit = concurrencyLimit(1);
+      await Promise.all([limit(sleep(1)), limit(sleep(1))]);
       controller.abort('stop');
       for (const run of runs) if ((await run.settled()).reason !== 'stop') throw new Error('The cancel was lost');
     } };`;

@@ -6,6 +6,7 @@ import {
   checkFields,
   checkFunction,
   checkNumber,
+  checkPeriod,
   checkTime,
   isObject,
 } from '../../support/check.js';
@@ -43,12 +44,7 @@ function checkFailures(name: string, value: unknown): void {
   if (!isObject(value)) return checkCount(name, value);
   const { ratio, within, atLeast } = value as FailureRatio;
   checkNumber(`${name}.ratio`, ratio, 'a number above 0 and at most 1', (n) => n > 0 && n <= 1);
-  checkNumber(
-    `${name}.within`,
-    within,
-    'a finite number of milliseconds above 0',
-    (ms) => ms > 0 && ms < Infinity,
-  );
+  checkPeriod(`${name}.within`, within);
   checkCount(`${name}.atLeast`, atLeast);
   seam.tool?.checked(value, { ratio, within, atLeast });
 }

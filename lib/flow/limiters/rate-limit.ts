@@ -1,4 +1,4 @@
-import { checkFields, checkNumber, isObject, refuse } from '../../support/check.js';
+import { checkFields, checkNumber, checkPeriod, isObject, refuse } from '../../support/check.js';
 import { noop } from '../../support/observe.js';
 import { now } from '../../support/time.js';
 import { slidingWindow, tokenBucket } from './allowance.js';
@@ -34,15 +34,6 @@ function checkLimit(limit: unknown): void {
   checkNumber('limit', limit, 'a finite number of 1 or more', (n) => n >= 1 && n < Infinity);
 }
 
-function checkPer(per: unknown): void {
-  checkNumber(
-    'per',
-    per,
-    'a finite number of milliseconds above 0',
-    (ms) => ms > 0 && ms < Infinity,
-  );
-}
-
 const STRATEGIES = { sliding: slidingWindow, bucket: tokenBucket };
 
 /**
@@ -58,7 +49,7 @@ export function rateLimit(options: RateLimitOptions): RateLimiter {
   if (!isObject(options)) refuse('options', 'an object such as { limit, per }', options);
   const { limit, per, strategy = 'sliding', maxPending } = options;
   checkLimit(limit);
-  checkPer(per);
+  checkPeriod('per', per);
   if (!Object.hasOwn(STRATEGIES, strategy))
     refuse('strategy', '"sliding" or "bucket"', strategy, RangeError);
   checkFields(options, LIMITER_CHECKS, '', { limit: noop, per: noop, strategy: noop });
@@ -97,6 +88,6 @@ export function rateLimit(options: RateLimitOptions): RateLimiter {
       get: () => rate.limit,
       set: (limit: number) => (checkLimit(limit), change({ limit })),
     },
-    per: { get: () => rate.per, set: (per: number) => (checkPer(per), change({ per })) },
+    per: { get: () => rate.per, set: (per: number) => (checkPeriod('per', per), change({ per })) },
   }) as RateLimiter;
 }

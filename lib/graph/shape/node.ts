@@ -26,7 +26,7 @@ export interface Node {
   readonly schema?: Schema;
 }
 
-const TASK_CHECKS: Checks = {
+export const TASK_CHECKS: Checks = {
   retry: (name, value) =>
     isObject(value) ? checkFields(value, RETRY_CHECKS, `${name}.`) : checkCount(name, value),
   timeout: checkTime,

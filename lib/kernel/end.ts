@@ -1,0 +1,96 @@
+// stopping → cleaning → done
+import { both } from '../support/observe.js';
+import { eachMember, sizeOf } from '../support/small-set.js';
+import { setTimer } from '../support/time.js';
+import { wake } from './children.js';
+import type { Job } from './job.js';
+import { Outcome } from './outcome.js';
+import { rareOf } from './rare.js';
+import { routeOf } from './route.js';
+import { CLEANING, COVERS_STEPS, DONE, EAGER, RUNNING, SHARED, STOPPING } from './state.js';
+import { seeThatFailureIsHeard } from './unheard.js';
+
+/** Takes back one of the job's `pending`. */
+export function release(job: Job): void {
+  // A late value goes up with the end of the job. It must not wait for work that may never stop.
+  if (--job.pending > 0) return job.dropLate();
+  if (job.phase <= RUNNING) return;
+  const { stoppedHook, data } = job;
+  job.stoppedHook = job.data = undefined;
+  stoppedHook?.(data as never);
+  conclude(job);
+}
+
+/** Stops waiting for the children after `grace`, or without one after `fallback` milliseconds. */
+export function waitAtMost(job: Job, fallback: number): void {
+  if (job.phase !== STOPPING) return;
+  const ms = job.rare?.grace ?? fallback;
+  if (ms === 0) conclude(job);
+  else if (ms < Infinity)
+    undoAtEnd(
+      job,
+      setTimer(() => conclude(job), ms),
+    );
+}
+
+function conclude(job: Job): void {
+  if (job.phase !== STOPPING) return;
+  job.phase = CLEANING;
+  const { rare } = job;
+  rare?.onDoneWaiting?.();
+  if (!rare?.cleanups) return settle(job);
+  void rare.cleanups.unwind((errors) => {
+    addCleanupErrors(job, errors);
+    settle(job);
+  });
+}
+
+export function addCleanupErrors(job: Job, errors: readonly unknown[]): void {
+  if (errors.length > 0)
+    rareOf(job).cleanupErrors = [...(job.rare?.cleanupErrors ?? []), ...errors];
+}
+
+function settle(job: Job): void {
+  const { rare, parents } = job;
+  const route = routeOf(job);
+  if (rare?.cleanupErrors) failByCleanups(job, rare.cleanupErrors);
+  if (rare?.late && (rare.cleanupErrors || sizeOf(parents) !== 1)) job.dropLate();
+  const outcome = job.outcome as Outcome;
+  job.phase = DONE;
+  job.parents = outcome.signals = undefined;
+  job.flags &= ~COVERS_STEPS;
+  if (job.pending > 0) route.value?.outlived?.(job);
+  // No more values can come, so a Future that is kept need not keep a scope or a graph's run.
+  if (route.value && !outcome.cancelled && job.pending === 0 && !rare?.followed)
+    job.route = { ...route, value: undefined };
+  if (rare) {
+    rare.unhook?.();
+    rare.unhook = rare.cleanups = rare.onDoneWaiting = undefined;
+  }
+  // What the user started and left alone, such as a connection, is there for many to use.
+  const detached = !job.wanted && !(job.flags & EAGER);
+  if (job.waiter || job.flags & SHARED || detached) keepSignalsOpen(job);
+  job.waiter?.settle(outcome);
+  if (!outcome.ok && job.consumers === 0) seeThatFailureIsHeard(job, !parents);
+  eachMember(parents, wake);
+}
+
+function failByCleanups(job: Job, cleanupErrors: unknown[]): void {
+  const before = job.outcome as Outcome;
+  const errors = before.ok ? cleanupErrors : [before.result, ...cleanupErrors];
+  const error = errors.length > 1 ? new AggregateError(errors, 'A cleanup failed') : errors[0];
+  if (before.cancelled) rareOf(job).reason = job.haltReason();
+  job.outcome = new Outcome(false, error, before.cancelled, true);
+  if (before.ok) job.drop(before);
+}
+
+/** Nobody's cancel will reach what the work left open: the value has another consumer, or none. */
+export function keepSignalsOpen(job: Job): void {
+  job.signals?.forget();
+  job.signals = undefined;
+}
+
+export function undoAtEnd(job: Job, undo: () => void): void {
+  const rare = rareOf(job);
+  rare.unhook = both(rare.unhook, undo);
+}
