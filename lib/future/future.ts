@@ -11,7 +11,7 @@ import {
   type Outcome,
   type Receiver,
 } from '../kernel/index.js';
-import { lineUp, operationAt, Place } from './line.js';
+import { isPlace, lineUp, operationIn, type Place } from './line.js';
 import { andThen, ensure, orElse, tap } from './steps.js';
 import {
   checkOptions,
@@ -45,15 +45,14 @@ export class Future<out T> implements AsyncDisposable {
 
   /** @internal */
   constructor(inner: Operation | Place) {
-    if (!(inner instanceof Place) && typeof inner?.await !== 'function')
+    if (!isPlace(inner) && typeof inner?.await !== 'function')
       throw new TypeError('Future has no public constructor: call future(work)');
     this[INNER] = inner;
   }
 
   /** @internal */
   get [OPERATION](): Operation {
-    const inner = this[INNER];
-    return inner instanceof Place ? operationAt(inner) : inner;
+    return operationIn(this[INNER]);
   }
 
   /** Also recognises a Future of the other build, ESM or CommonJS. */

@@ -4,11 +4,11 @@
 import {
   createOperation,
   createStep,
+  endsNewestSteps,
   IGNORE,
   OPERATION,
   seam,
   splitStep,
-  stepsInARow,
   type Handle,
   type Operation,
   type Receiver,
@@ -56,9 +56,9 @@ export function lineUp(
   callback: Callback,
 ): Operation | Place {
   if (seam.tool) return andThen(source, callback);
-  let line = inner instanceof Place ? inner.line : undefined;
-  if (!line || line.above || line.places.at(-1) !== inner || stepsInARow(line.op) === 0) {
-    if (stepsInARow(source[OPERATION]) < LEAD) return andThen(source, callback);
+  let line = isPlace(inner) ? inner.line : undefined;
+  if (!line || line.above || line.places.at(-1) !== inner || !endsNewestSteps(line.op, 1)) {
+    if (!endsNewestSteps(source[OPERATION], LEAD)) return andThen(source, callback);
     line = new Line(source);
   }
   const place = new Place();
@@ -68,8 +68,16 @@ export function lineUp(
   return place;
 }
 
+export function isPlace(inner: unknown): inner is Place {
+  return inner instanceof Place;
+}
+
+export function operationIn(inner: Operation | Place): Operation {
+  return isPlace(inner) ? operationAt(inner) : inner;
+}
+
 /** Makes ordinary steps of `place` and all after it. The one whose turn it is gets the line's operation. */
-export function operationAt(place: Place): Operation {
+function operationAt(place: Place): Operation {
   const { line } = place;
   // On a deep stack its start may still be due, and must not come in the middle of this.
   if (line?.above && !line.above.idle && !line.above.halted) line.op.start();

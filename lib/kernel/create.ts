@@ -1,5 +1,5 @@
 import { jobOf, NO_INPUTS } from './inputs.js';
-import { Job, made } from './job.js';
+import { Job } from './job.js';
 import {
   IGNORE,
   OPERATION,
@@ -29,14 +29,7 @@ export function createOperation<Data = undefined>(
   return new Job(body, data, settings, inputs, leftover);
 }
 
-let inARow = 0;
-
-/** How many steps were added straight to one another, up to this one. 0 once anything else has been made. */
-export function stepsInARow(op: Operation): number {
-  return (op as Job).flags & STEP && (op as Job).serial === made.count ? inARow : 0;
-}
-
-/** `createOperation` for a step of a chain. Its one input is `source`, which it follows as a `stage`. */
+/** The same for a step of a chain. Its one input is `source`, which it follows as a `stage`. */
 export function createStep<Data>(
   body: Body<Data>,
   settings: Settings | undefined,
@@ -44,12 +37,10 @@ export function createStep<Data>(
   leftover: Receiver,
   data: Data,
 ): Operation {
-  const before = source[OPERATION] as Job;
-  inARow = stepsInARow(before) + 1;
   const step = new Job(body, data, settings, [source], leftover);
   step.flags |= STEP;
   // The options at the head of a chain cover all of it.
-  const { flags, rare } = before;
+  const { flags, rare } = source[OPERATION] as Job;
   if (rare && flags & COVERS_STEPS) {
     if (rare.onSuppressed) rareOf(step).onSuppressed ??= rare.onSuppressed;
     const signal = rare.signal ?? rare.headSignal;

@@ -1,6 +1,6 @@
 // All that the rest of the library may import from the kernel. ESLint holds that line.
 export type { Cleanups } from './cleanups.js';
-export { createOperation, createStep, operationOf, stepsInARow } from './create.js';
+export { createOperation, createStep, operationOf } from './create.js';
 export {
   FORWARD,
   IGNORE,
@@ -18,7 +18,7 @@ export {
   type Outcome,
 } from './outcome.js';
 export { seam, type Handle, type Seam, type Slots, type TaskCall } from './seam.js';
-export { splitStep } from './split.js';
+export { endsNewestSteps, splitStep } from './split.js';
 export {
   callSource,
   callTask,

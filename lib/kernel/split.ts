@@ -1,9 +1,21 @@
 // For an operation that stands for several steps of a chain, until one of them is needed by itself.
+import { jobOf } from './inputs.js';
 import { made, type Job } from './job.js';
 import { hearNow, link, unlink, type Link } from './link.js';
 import { OPERATION, type Operation } from './operation.js';
 import type { Handle } from './seam.js';
 import { begin } from './start.js';
+import { STEP } from './state.js';
+
+/** Whether the last `count` operations that were made are steps, each added to the one before, up to `op`. */
+export function endsNewestSteps(op: Operation, count: number): boolean {
+  let job = op as Job | undefined;
+  for (let back = 0; back < count; back++) {
+    if (job?.serial !== made.count - back || !(job.flags & STEP)) return false;
+    job = jobOf(job.inputs[0]);
+  }
+  return true;
+}
 
 /**
  * Has `make` add a step to `source`, as if that had always been there: it is as old, and stands between
