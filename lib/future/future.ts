@@ -11,7 +11,7 @@ import {
   type Outcome,
   type Receiver,
 } from '../kernel/index.js';
-import { isPlace, lineUp, operationIn, type Place } from './line.js';
+import { lineUp } from './line.js';
 import { andThen, ensure, orElse, tap } from './steps.js';
 import {
   checkOptions,
@@ -25,7 +25,6 @@ import {
 // The fallback is the symbol that compilers use for `await using` where the runtime has none.
 const ASYNC_DISPOSE: typeof Symbol.asyncDispose =
   Symbol.asyncDispose ?? Symbol.for('Symbol.asyncDispose');
-const INNER: unique symbol = Symbol();
 const INSPECT: unique symbol = Symbol.for('nodejs.util.inspect.custom');
 
 /**
@@ -41,18 +40,13 @@ const INSPECT: unique symbol = Symbol.for('nodejs.util.inspect.custom');
 // eslint-disable-next-line @typescript-eslint/no-unsafe-declaration-merging
 export class Future<out T> implements AsyncDisposable {
   /** @internal */
-  private readonly [INNER]: Operation | Place;
+  readonly [OPERATION]: Operation;
 
   /** @internal */
-  constructor(inner: Operation | Place) {
-    if (!isPlace(inner) && typeof inner?.await !== 'function')
+  constructor(op: Operation) {
+    if (typeof op?.await !== 'function')
       throw new TypeError('Future has no public constructor: call future(work)');
-    this[INNER] = inner;
-  }
-
-  /** @internal */
-  get [OPERATION](): Operation {
-    return operationIn(this[INNER]);
+    this[OPERATION] = op;
   }
 
   /** Also recognises a Future of the other build, ESM or CommonJS. */
@@ -119,9 +113,8 @@ export class Future<out T> implements AsyncDisposable {
    */
   andThen<U>(next: (value: T, signal: AbortSignal) => U, options?: Options): Future<Awaited<U>> {
     checkFunction('next', next);
-    return new Future(
-      options === undefined ? lineUp(this, this[INNER], next) : andThen(this, next, options),
-    );
+    const inLine = options === undefined && lineUp<Awaited<U>>(this, next);
+    return inLine || new Future(andThen(this, next, options));
   }
 
   /**

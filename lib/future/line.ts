@@ -2,10 +2,11 @@
 // operation runs all their callbacks, and each Future has only its place in the line. One that is used
 // after all gets an operation then, in the state in which it would have been.
 import {
+  countStep,
   createOperation,
   createStep,
-  endsNewestSteps,
   IGNORE,
+  isNewestStep,
   OPERATION,
   seam,
   splitStep,
@@ -13,14 +14,18 @@ import {
   type Operation,
   type Receiver,
 } from '../kernel/index.js';
+import type { Future } from './future.js';
 import { andThen, type Callback } from './steps.js';
 
 /** What the Future of a step holds instead of an operation. It has a `line` until it has a `value` or an `op`. */
-export class Place {
-  line: Line | undefined;
+class Place {
   op: Operation | undefined;
   value: unknown;
-  callback: Callback | undefined;
+
+  constructor(
+    public line: Line | undefined,
+    public callback: Callback | undefined,
+  ) {}
 }
 
 class Line {
@@ -44,36 +49,37 @@ class Line {
 }
 
 /** So many steps in a row are ordinary ones. A chain that is written by hand would gain less than a line costs. */
-const LEAD = 4;
+const LEAD = 10;
+
+const PLACE = Symbol('place');
+type InLine = Handle & { [PLACE]?: Place };
+
+/** Between such a Future and its class. Other Futures have their operation as a field, which is quicker. */
+let prototype: object | undefined;
+const ON_DEMAND: PropertyDescriptorMap = {
+  [OPERATION]: {
+    get(this: InLine) {
+      return this[PLACE] && operationAt(this[PLACE]);
+    },
+  },
+};
 
 /**
- * `andThen` with no options; `inner` is what `source` holds. Only a step that is added straight to
- * another joins a line, since those go on with one signal anyway.
+ * `andThen` with no options, or nothing where that should be an ordinary step. Only a step that is
+ * added straight to another joins a line, since those go on with one signal anyway.
  */
-export function lineUp(
-  source: Handle,
-  inner: Operation | Place,
-  callback: Callback,
-): Operation | Place {
-  if (seam.tool) return andThen(source, callback);
-  let line = isPlace(inner) ? inner.line : undefined;
-  if (!line || line.above || line.places.at(-1) !== inner || !endsNewestSteps(line.op, 1)) {
-    if (!endsNewestSteps(source[OPERATION], LEAD)) return andThen(source, callback);
+export function lineUp<T>(source: InLine, callback: Callback): Future<T> | undefined {
+  if (seam.tool) return undefined;
+  const before = source[PLACE];
+  let line = before?.line;
+  if (!line || line.above || line.places.at(-1) !== before || !isNewestStep(line.op)) {
+    if (countStep(source[OPERATION]) < LEAD) return undefined;
     line = new Line(source);
   }
-  const place = new Place();
-  place.line = line;
-  place.callback = callback;
-  line.places.push(place);
-  return place;
-}
-
-export function isPlace(inner: unknown): inner is Place {
-  return inner instanceof Place;
-}
-
-export function operationIn(inner: Operation | Place): Operation {
-  return isPlace(inner) ? operationAt(inner) : inner;
+  prototype ??= Object.create(Object.getPrototypeOf(source), ON_DEMAND) as object;
+  const next = Object.create(prototype) as InLine;
+  line.places.push((next[PLACE] = new Place(line, callback)));
+  return next as Future<T>;
 }
 
 /** Makes ordinary steps of `place` and all after it. The one whose turn it is gets the line's operation. */

@@ -1,5 +1,5 @@
 // A Job is the inside of a Future, and the only thing that starts, cancels and waits. What its
-// methods promise is written in operation.ts.
+// methods promise is written in operation.ts. Its fields are for the kernel's other files alone.
 //
 //   idle → running → stopping → cleaning → done      (start.ts, halt.ts, end.ts)
 //

@@ -1,5 +1,4 @@
 // For an operation that stands for several steps of a chain, until one of them is needed by itself.
-import { jobOf } from './inputs.js';
 import { made, type Job } from './job.js';
 import { hearNow, link, unlink, type Link } from './link.js';
 import { OPERATION, type Operation } from './operation.js';
@@ -7,14 +6,20 @@ import type { Handle } from './seam.js';
 import { begin } from './start.js';
 import { STEP } from './state.js';
 
-/** Whether the last `count` operations that were made are steps, each added to the one before, up to `op`. */
-export function endsNewestSteps(op: Operation, count: number): boolean {
-  let job = op as Job | undefined;
-  for (let back = 0; back < count; back++) {
-    if (job?.serial !== made.count - back || !(job.flags & STEP)) return false;
-    job = jobOf(job.inputs[0]);
-  }
-  return true;
+/** Whether it is a step, and no operation has been made since. */
+export function isNewestStep(op: Operation): boolean {
+  return Boolean((op as Job).flags & STEP) && (op as Job).serial === made.count;
+}
+
+let lastSerial = 0;
+let inARow = 0;
+
+/** For how many steps in a row this has been asked, each when it was the newest. */
+export function countStep(op: Operation): number {
+  if (!isNewestStep(op)) return 0;
+  inARow = made.count === lastSerial + 1 ? inARow + 1 : 1;
+  lastSerial = made.count;
+  return inARow;
 }
 
 /**

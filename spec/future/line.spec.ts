@@ -2,7 +2,8 @@
 // RUNS=100000 SEED=1 npm test -- future/line
 import { AsyncLocalStorage } from 'node:async_hooks';
 import fc from 'fast-check';
-import { future, race, retry, scope, sleep, timeout } from 'taskloom';
+import { inspect } from 'node:util';
+import { Future, future, race, retry, scope, sleep, timeout } from 'taskloom';
 import { ambient } from 'taskloom/ambient';
 import {
   after,
@@ -79,7 +80,7 @@ const scripts = fc.record({
 
 /** Enough steps that those after them are in a line. */
 function lead(head) {
-  for (let step = 0; step < 4; step++) head = head.andThen((value) => value);
+  for (let step = 0; step < 10; step++) head = head.andThen((value) => value);
   return head;
 }
 
@@ -160,6 +161,17 @@ test('a long chain keeps under 150 bytes for a step while it runs', () => {
     console.log(await chain);`;
   const { stdout } = runNode(['--expose-gc', '--input-type=module', '--eval', program]);
   expect(parseInt(stdout)).toBeLessThan(150);
+});
+
+test('a step of a long chain is a Future like any other', async () => {
+  const step = Object.freeze(chainOf(3, (n) => n + 1)[2]);
+  expect([step instanceof Future, step.constructor, JSON.stringify(step), inspect(step)]).toEqual([
+    true,
+    Future,
+    '{}',
+    'Future { idle }',
+  ]);
+  expect(await step).toBe(2);
 });
 
 test('a step in the middle of a long running chain can be awaited, and outlives a cancel of the end', async () => {
