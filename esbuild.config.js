@@ -58,7 +58,13 @@ async function buildLibrary() {
     plugins: [bundleEsmOnly],
   });
   write('dist/cjs/THIRD-PARTY-LICENSES.txt', licences(metafile));
-  write('dist/cjs/package.json', '{ "type": "commonjs", "sideEffects": ["./debug/register/index.js"] }\n');
+  // Bundlers read the nearest manifest.
+  const manifest = {
+    type: 'commonjs',
+    sideEffects: ['./debug/register/index.js'],
+    browser: { './future/line.js': './future/line.browser.js' },
+  };
+  write('dist/cjs/package.json', `${JSON.stringify(manifest)}\n`);
 }
 
 async function buildTypes() {

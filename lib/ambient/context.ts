@@ -11,7 +11,7 @@ const BELOW = null;
 
 type Contexts = Storage<Frame | typeof BELOW>;
 
-const shared = sharedByBuilds<{ storage?: Contexts }>('ambient.2', {});
+const shared = sharedByBuilds<{ storage?: Contexts }>('ambient.3', {});
 
 /** The tool of one build serves both. */
 export function installOnce(): void {

@@ -1,13 +1,15 @@
 // Many `andThen`s in a row, as a loop makes them. Nobody looks at the Futures in between, so one
 // operation runs all their callbacks, and each Future has only its place in the line. One that is used
-// after all gets an operation then, in the state in which it would have been.
+// after all gets an operation then, in the state in which it would have been. Until the line has run or
+// been split, each of its Futures keeps the callbacks of all.
 import {
+  addStep,
   countStep,
-  createOperation,
   createStep,
+  finishedStep,
   IGNORE,
-  isNewestStep,
   OPERATION,
+  passSteps,
   seam,
   splitStep,
   type Handle,
@@ -42,9 +44,14 @@ class Line {
     this.op.onStopped(stopped);
   }
 
+  /** How many steps come after the one whose turn it is. */
+  get later(): number {
+    return this.places.length - 1 - this.at;
+  }
+
   /** The line is the receiver of its steps. It builds on each value but the last, which is its own. */
   get value(): typeof moveOn | undefined {
-    return this.at < this.places.length - 1 ? moveOn : undefined;
+    return this.later > 0 ? moveOn : undefined;
   }
 }
 
@@ -72,8 +79,8 @@ export function lineUp<T>(source: InLine, callback: Callback): Future<T> | undef
   if (seam.tool) return undefined;
   const before = source[PLACE];
   let line = before?.line;
-  if (!line || line.above || line.places.at(-1) !== before || !isNewestStep(line.op)) {
-    if (countStep(source[OPERATION]) < LEAD) return undefined;
+  if (!line || line.places.at(-1) !== before || !addStep(line.op, line.later)) {
+    if (countStep(source[OPERATION]) !== LEAD) return undefined;
     line = new Line(source);
   }
   prototype ??= Object.create(Object.getPrototypeOf(source), ON_DEMAND) as object;
@@ -87,11 +94,9 @@ function operationAt(place: Place): Operation {
   const { line } = place;
   // On a deep stack its start may still be due, and must not come in the middle of this.
   if (line?.above && !line.above.idle && !line.above.halted) line.op.start();
-  while (place.line && line?.value) splitLast(line);
-  place.op ??= place.line?.op;
+  while (place.line && line && line.later > 0) splitLast(line);
+  place.op ??= place.line?.op ?? finishedStep(place.value);
   place.line = undefined;
-  if (!place.op)
-    (place.op = createOperation(giveValue, undefined, undefined, undefined, place)).start();
   return place.op;
 }
 
@@ -99,11 +104,12 @@ function splitLast(line: Line): void {
   const place = line.places.pop() as Place;
   const callback = place.callback as Callback;
   place.line = place.callback = undefined;
-  splitStep(line.op, line.above, (source) => (place.op = line.above = andThen(source, callback)));
-}
-
-function giveValue(op: Operation, place: Place): void {
-  op.resolve(place.value);
+  splitStep(
+    line.op,
+    line.later + 1,
+    line.above,
+    (source) => (place.op = line.above = andThen(source, callback)),
+  );
 }
 
 function begin(op: Operation, line: Line): void {
@@ -127,19 +133,26 @@ function moveOn(value: unknown, line: Line, op: Operation): void {
   const place = line.places[line.at] as Place;
   line.places[line.at++] = place.line = undefined;
   place.value = value;
+  passSteps(op, 1);
   callStep(value, line, op);
 }
 
 /** A cancel from below, as by the signal at the head of the chain, has yet to reach the later steps. */
-function halted({ op, above, places, at }: Line): void {
-  if (op.outcome?.cancelled && !above?.halted) operationAt(places[at] as Place);
+function halted(line: Line): void {
+  if (line.op.outcome?.cancelled && !line.above?.halted) dissolve(line);
 }
 
-/** The steps that have no value yet end as the operation does. */
+/** The steps that have no value yet end as the operation does. After a failed cleanup each has its own error. */
 function stopped(line: Line): void {
+  if (line.op.cleanupFailed) dissolve(line);
+  passSteps(line.op, line.later);
   line.above = undefined;
   for (const place of line.places.splice(line.at) as Place[]) {
     place.op = line.op;
     place.line = place.callback = undefined;
   }
+}
+
+function dissolve({ places, at }: Line): void {
+  operationAt(places[at] as Place);
 }

@@ -39,11 +39,11 @@ import {
 import { gainIdleParent, markHeard } from './unheard.js';
 import { waiterOf, type Waiter } from './waiter.js';
 
-export const made = sharedByBuilds('jobs.2', { count: 0 });
+export const made = sharedByBuilds('jobs.3', { count: 0 });
 
 export class Job implements Operation {
   /** Jobs are numbered as they are made. */
-  readonly serial = ++made.count;
+  serial = ++made.count;
   phase = IDLE;
   flags = COVERS_STEPS;
   outcome: Outcome | undefined;

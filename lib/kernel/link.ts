@@ -24,7 +24,7 @@ export interface Link {
   /** The signal of the task that returned the child. It counts as in use until the child ends. */
   lent: SharedSignal | undefined;
   /** In an unbroken line of steps, how many from here up have returned their child. */
-  readonly turn: number;
+  turn: number;
   /** An owner is no consumer, and cancels the child whoever else wants it. */
   readonly owns: boolean;
   /** The parent has halted, and no longer counts among the child's consumers. */
@@ -172,8 +172,7 @@ function takeSignals(parent: Job, child: Job, signals: SignalPool, tooLate: bool
   if (tooLate || parent.outcome?.cancelled) return signals.abort(parent.haltReason());
   // A step that was added straight to its source goes on with that signal, which saves making one.
   // A source that was made earlier is kept by somebody, and may yet get another consumer.
-  const gap = parent.serial - child.serial;
-  if (parent.flags & STEP && !parent.signals && (gap === 0 || gap === 1)) {
+  if (parent.flags & STEP && !parent.signals && parent.serial === child.serial + 1) {
     parent.signals = signals;
     child.signals = undefined;
   } else (parent.signals ??= new SignalPool(parent.serial)).adopt(signals);

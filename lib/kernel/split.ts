@@ -1,41 +1,72 @@
 // For an operation that stands for several steps of a chain, until one of them is needed by itself.
-import { made, type Job } from './job.js';
+// Each of those steps has a serial of its own, and the operation has that of the one whose turn it is.
+import { noop } from '../support/observe.js';
+import { NO_INPUTS } from './inputs.js';
+import { Job, made } from './job.js';
 import { hearNow, link, unlink, type Link } from './link.js';
-import { OPERATION, type Operation } from './operation.js';
-import type { Handle } from './seam.js';
+import { IGNORE, OPERATION, type Operation } from './operation.js';
+import { success } from './outcome.js';
+import { seam, type Handle } from './seam.js';
 import { begin } from './start.js';
-import { STEP } from './state.js';
-
-/** Whether it is a step, and no operation has been made since. */
-export function isNewestStep(op: Operation): boolean {
-  return Boolean((op as Job).flags & STEP) && (op as Job).serial === made.count;
-}
+import { DONE, HEARD, STARTED, STEP } from './state.js';
 
 let lastSerial = 0;
 let inARow = 0;
 
-/** For how many steps in a row this has been asked, each when it was the newest. */
+/** For how many steps in a row this has been asked, each before anything else was made. */
 export function countStep(op: Operation): number {
-  if (!isNewestStep(op)) return 0;
-  inARow = made.count === lastSerial + 1 ? inARow + 1 : 1;
-  lastSerial = made.count;
+  const { flags, serial } = op as Job;
+  if (!(flags & STEP) || serial !== made.count) return 0;
+  inARow = serial === lastSerial + 1 ? inARow + 1 : 1;
+  lastSerial = serial;
   return inARow;
 }
 
+/** Gives a serial to one more step of `op`, unless something has been made since the `later` ones that it has. */
+export function addStep(op: Operation, later: number): boolean {
+  const isNext = (op as Job).serial + later === made.count;
+  if (isNext) made.count++;
+  return isNext;
+}
+
+export function passSteps(op: Operation, count: number): void {
+  (op as Job).serial += count;
+}
+
+/** What is left of a step whose value the next one took. */
+export function finishedStep(value: unknown): Operation {
+  const step = inThePast(0, () => new Job(noop, undefined, undefined, NO_INPUTS, IGNORE));
+  step.phase = DONE;
+  step.flags = STARTED | STEP | HEARD;
+  step.outcome = success(value);
+  return step;
+}
+
 /**
- * Has `make` add a step to `source`, as if that had always been there: it is as old, and stands between
- * `source` and the step `above`, whatever that is doing. `source` has not stopped.
+ * Has `make` add the step that comes `distance` after the present one of `source`, which has not stopped.
+ * As if it had always been there, it stands between `source` and the step `above`, whatever that is doing.
  */
 export function splitStep(
   source: Operation,
+  distance: number,
   above: Operation | undefined,
   make: (source: Handle) => Operation,
 ): void {
-  const { count } = made;
-  made.count = (source as Job).serial - 1;
-  const step = make({ [OPERATION]: source }) as Job;
-  made.count = count;
-  if (above) putBetween(source as Job, step, above as Job);
+  const step = inThePast((source as Job).serial + distance, () => make({ [OPERATION]: source }));
+  if (above) putBetween(source as Job, step as Job, above as Job);
+}
+
+/** Calls what runs no user's code as at the time of that serial, when there was no tool. */
+function inThePast<T>(serial: number, action: () => T): T {
+  const [{ count }, { tool }] = [made, seam];
+  made.count = serial - 1;
+  seam.tool = undefined;
+  try {
+    return action();
+  } finally {
+    made.count = count;
+    seam.tool = tool;
+  }
 }
 
 function putBetween(source: Job, step: Job, above: Job): void {
@@ -47,10 +78,14 @@ function putBetween(source: Job, step: Job, above: Job): void {
     step[count]++;
     return;
   }
-  begin(step);
+  // Only while `source` has yet to take its input is the chain starting now, for a tool to see.
+  if (source.inputs.length > 0) begin(step);
+  else inThePast(step.serial, () => begin(step));
+  const below = step.children as Link;
+  below.turn = old.turn;
   if (!old.left) source.consumers--;
   unlink(old);
   link(above, step, old.receiver, old.tag, undefined, false);
   // The promises of these links are of the caller's async context, which may be any.
-  if (old.wake === hearNow) (above.children as Link).wake = (step.children as Link).wake = hearNow;
+  if (old.wake === hearNow) (above.children as Link).wake = below.wake = hearNow;
 }

@@ -10,12 +10,12 @@ import { noteCutShort } from './used-up.js';
 export type Held = object | readonly Held[] | undefined;
 
 /** Where a Stream of either build keeps them. */
-export const HELD: unique symbol = Symbol.for('taskloom.held.2');
+export const HELD: unique symbol = Symbol.for('taskloom.held.3');
 
 /** False from when a source is handed over until its reading or closing begins. */
-const taken = sharedByBuilds('sources.2', new WeakMap<object, boolean>());
+const taken = sharedByBuilds('sources.3', new WeakMap<object, boolean>());
 
-const closedUnread = sharedByBuilds('closed.2', new WeakSet<object>());
+const closedUnread = sharedByBuilds('closed.3', new WeakSet<object>());
 
 const CLOSED =
   'The source was closed when an earlier run ended. To run again, pass a function that opens it.';

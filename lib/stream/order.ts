@@ -11,7 +11,7 @@ import { sharedByBuilds } from '../support/shared.js';
 export type Turn = () => boolean;
 
 /** The Order that the run of each source is in. */
-export const orders = sharedByBuilds('orders.2', new WeakMap<Operation, Order>());
+export const orders = sharedByBuilds('orders.3', new WeakMap<Operation, Order>());
 
 /** Enough microtasks for an end to go from one operator to the next, or for a source to close. */
 export async function courtesy(): Promise<void> {

@@ -48,3 +48,4 @@ declare const connection: { host: string; port: number };
 declare const countWords: Call<string, number>;
 declare const workerFile: string;
 declare const hashOfSources: () => Promise<string>;
+declare const migrations: ((signal: AbortSignal) => Promise<void>)[];

@@ -46,6 +46,16 @@ test('Run steps in order, with one place for errors', async () => {
   ]);
 });
 
+test('Run a list of steps in order, and show progress', async () => {
+  const { log, note, task } = journal();
+  const controller = new AbortController();
+  at(15, () => controller.abort('stop'));
+  const migrations = ['a', 'b', 'c'].map((name) => task(name, 10));
+  const running = run({ migrations, show: note, signal: controller.signal });
+  expect(await outcome(running)).toEqual({ error: 'stop', at: 15 });
+  expect(log).toEqual(['+a@0', '-a@10', '1 of 3@10', '+b@10', 'xb@15']);
+});
+
 test('Describe a request now, and run it only if someone asks', async () => {
   const { log, task } = journal();
   const { user } = await run({ getUser: task('user', 10) });

@@ -6,6 +6,7 @@ import { inspect } from 'node:util';
 import { Future, future, race, retry, scope, sleep, timeout } from 'taskloom';
 import { ambient } from 'taskloom/ambient';
 import {
+  advance,
   after,
   at,
   collectable,
@@ -214,6 +215,65 @@ test('a running step that is looked at from deep in a tree goes on', async () =>
     for (let level = 0; level < depth; level++) tree = future(tree);
     expect([(await outcome(tree)).value, end.value]).toEqual(['running', 5]);
   }
+});
+
+test('a branch from a running chain leaves its end alone', async () => {
+  const chain = chainOf(5, (n, signal) => after(10, n + 1)(signal));
+  const end = watch(chain[5]);
+  await advance(15);
+  const branch = await outcome(chain[4].andThen((n) => -n));
+  expect([branch.value, end.value]).toEqual([-4, 5]);
+});
+
+test("a value that was awaited is not closed by the cancel of its Future's second step", async () => {
+  const [, connection] = chainOf(1, (_, signal) => after(10, signal)(signal));
+  const [first, second] = [0, 1].map(() => connection.andThen((_, signal) => hang(signal)));
+  [first, second].forEach(watch);
+  first.cancel();
+  await advance(20);
+  const signal = await connection;
+  second.cancel();
+  expect(signal.aborted).toBe(false);
+});
+
+test('a step that has its value is fulfilled, however deep the stack on which it is first used', async () => {
+  const chain = chainOf(5, (n) => n + 1);
+  await chain[5];
+  const descend = (depth) =>
+    depth > 0 ? void future(() => descend(depth - 1)).start() : chain[2].cancel();
+  descend(202);
+  expect([chain[2].state, await chain[2]]).toEqual(['fulfilled', 2]);
+});
+
+test('a tool that comes later takes the use of a step for nothing new', () => {
+  const program = `
+    import { sleep } from 'taskloom';
+    import { ambient, currentSignal } from 'taskloom/ambient';
+    import { debug } from 'taskloom/debug';
+    const chain = [sleep(1)];
+    while (chain.length < 20) chain.push(chain.at(-1).andThen(() => currentSignal()));
+    const watch = debug();
+    chain[17].state;
+    chain[19].start();
+    await ambient(async () => await chain[12]);
+    console.log(await chain[13], await chain[19]);
+    watch.stop();`;
+  expect(runNode(['--input-type=module', '--eval', program])).toEqual({
+    status: 0,
+    stdout: 'undefined undefined\n',
+    stderr: '',
+  });
+});
+
+test('a later cancel reaches what a failed chain left open, also once a step of it was awaited', async () => {
+  let first;
+  const chain = chainOf(5, (n, signal) => ((first ??= signal), n < 1 ? 1 : Promise.reject('no')));
+  const run = chain[5].orElse((_, signal) => hang(signal));
+  watch(run);
+  await flush();
+  expect((await outcome(chain[3])).error).toBe('no');
+  run.cancel();
+  expect(first.aborted).toBe(true);
 });
 
 test('a retry spares the signal of a chain that was made before it', async () => {

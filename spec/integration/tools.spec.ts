@@ -23,7 +23,8 @@ describe('a minified bundle of every browser entry runs', () => {
     import * as streams from 'taskloom/stream';
     import * as inspect from 'taskloom/inspect';
     import * as definition from 'taskloom/definition';
-    globalThis.everything = [loom, streams, inspect, definition];
+    import required from './required.cjs';
+    globalThis.everything = [required, loom, streams, inspect, definition];
     globalThis.result = (async () => {
       const limit = loom.keyedLimit(() => loom.combineLimits([loom.concurrencyLimit(1)]));
       const values = () => limit(streams.merge([[1, 1, 2, 2, 3]]).distinctUntilChanged().toArray(), { key: 1 });
@@ -46,10 +47,11 @@ describe('a minified bundle of every browser entry runs', () => {
     ],
   ])('from %s', async (name, script) => {
     file('app.mjs', app);
+    file('required.cjs', "module.exports = require('taskloom');");
     const { status, stdout, stderr } = run(`${name}.mjs`, script);
     expect([status, stdout.trim(), stderr]).toEqual([0, '', '']);
     const code = readFileSync(file(`${name}/out.js`), 'utf8');
-    expect(code).not.toContain('checkOptions');
+    expect(code).not.toMatch(/function checkOptions|Symbol\(.place.\)/);
     const page = {
       AbortController,
       TextEncoder,

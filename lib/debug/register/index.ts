@@ -3,7 +3,7 @@ import { nodeProcess } from '../../support/node.js';
 import { sharedByBuilds } from '../../support/shared.js';
 import { debug, type Debugger } from '../debug.js';
 
-const shared = sharedByBuilds<{ watch?: Debugger }>('register.2', {});
+const shared = sharedByBuilds<{ watch?: Debugger }>('register.3', {});
 
 if (!shared.watch) {
   const { tree } = (shared.watch = debug());

@@ -14,7 +14,7 @@ import {
 import type { WaitQueue } from './wait-queue.js';
 
 /** Where a limiter keeps its queue, for combinations of either build. */
-const QUEUE = Symbol.for('taskloom.queue.2');
+const QUEUE = Symbol.for('taskloom.queue.3');
 
 export function queueOf(value: unknown): WaitQueue | undefined {
   return (value as { [QUEUE]?: WaitQueue } | undefined)?.[QUEUE];
