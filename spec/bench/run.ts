@@ -77,7 +77,7 @@ for (const name of names) {
   row('', ...sizes.flatMap((each) => [`ns each of ${whole(each)}`, 'ratio', 'MB']));
   row('---', ...Array(6).fill('--:'));
   const figures = sizes.map((each, at) =>
-    measureAll(name, Object.keys(contenders), each, at === 0 ? 3 : 1),
+    measureAll(name, Object.keys(contenders), each, at === 0 ? 5 : 1),
   );
   Object.keys(contenders).forEach((contender, index) =>
     row(contender, ...figures.flatMap((all) => cells(all[index], all[0]))),

@@ -3,10 +3,10 @@ import { bundle } from '../support/bundle';
 import { runNode } from '../support/programs';
 
 // The goal is 5 kB, and the target 7. This limit only keeps the bundle from growing.
-test('all, retry and timeout bundle for browsers to at most 9.75 kB, minified and gzipped', () => {
+test('all, retry and timeout bundle for browsers to at most 9.7 kB, minified and gzipped', () => {
   const { code, inputs } = bundle("export { all, retry, timeout } from 'taskloom';");
   expect(inputs).toContain('dist/esm/kernel/job.js');
-  expect(gzipSync(code).length).toBeLessThanOrEqual(9750);
+  expect(gzipSync(code).length).toBeLessThanOrEqual(9700);
 });
 
 test('that bundle has no lines, and still runs a long chain', () => {
