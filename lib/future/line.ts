@@ -92,7 +92,7 @@ export function lineUp<T>(source: InLine, callback: Callback): Future<T> | undef
 /** Makes ordinary steps of `place` and all after it. The one whose turn it is gets the line's operation. */
 function operationAt(place: Place): Operation {
   const { line } = place;
-  // On a deep stack its start may still be due, and must not come in the middle of this.
+  // On a deep stack the line's start may still be due, and must not come in the middle of this.
   if (line?.above && !line.above.idle && !line.above.halted) line.op.start();
   while (place.line && line && line.later > 0) splitLast(line);
   place.op ??= place.line?.op ?? finishedStep(place.value);

@@ -42,7 +42,7 @@ import { waiterOf, type Waiter } from './waiter.js';
 export const made = sharedByBuilds('jobs.3', { count: 0 });
 
 export class Job implements Operation {
-  /** Jobs are numbered as they are made. */
+  /** Jobs are numbered as they are made. One that stands for several steps moves on; see split.ts. */
   serial = ++made.count;
   phase = IDLE;
   flags = COVERS_STEPS;

@@ -23,7 +23,7 @@ export interface Link {
   readonly tag: unknown;
   /** The signal of the task that returned the child. It counts as in use until the child ends. */
   lent: SharedSignal | undefined;
-  /** In an unbroken line of steps, how many from here up have returned their child. */
+  /** Among steps that wait for steps, how many from here up have returned their child. */
   turn: number;
   /** An owner is no consumer, and cancels the child whoever else wants it. */
   readonly owns: boolean;
@@ -61,7 +61,7 @@ export function link(
     wake: hearNow,
   };
   // A step that another step starts ends in that one's async context, unless it is cancelled, and
-  // then no callback runs. So it can be heard without a promise, which a long chain saves on.
+  // then no callback runs. So it can be heard without a promise, which a long recursion saves on.
   // Under `ambient` a step may end in the context of one of its awaits.
   if (!inSteps || child.phase !== IDLE || parent.flags & AMBIENT)
     void new Promise<Link>((resolve) => (made.wake = resolve)).then(hear);

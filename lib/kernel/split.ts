@@ -56,7 +56,7 @@ export function splitStep(
   if (above) putBetween(source as Job, step as Job, above as Job);
 }
 
-/** Calls what runs no user's code as at the time of that serial, when there was no tool. */
+/** Calls `action` as if that serial were the next and no tool were there yet. It must run no user's code. */
 function inThePast<T>(serial: number, action: () => T): T {
   const [{ count }, { tool }] = [made, seam];
   made.count = serial - 1;

@@ -7,8 +7,8 @@ import { Lane, precedes, type Waiting } from './lane.js';
 import { afterCallers, blameCaller, QueueFullError, type RateCallOptions } from './limiter.js';
 
 /**
- * One call of a limiter. It is woken in its own async context. It is
- * admitted only then, at the moment that it really starts, and wakes the next.
+ * One call of a limiter. It is woken in its own async context. It is admitted only then, at the moment
+ * that it really starts, and wakes the next.
  */
 class Call implements Waiting {
   readonly op: Operation;
