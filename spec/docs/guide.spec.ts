@@ -63,8 +63,8 @@ test('hang.mjs is explained as the guide shows', () => {
       .replace(/[\d.]+ m?s/g, 'T')
       .replace(/\s+/g, ' ');
   const { stdout, stderr } = run('--import', 'taskloom/debug/register', 'hang.mjs');
-  expect([stdout, plain(stderr)]).toEqual([
-    '',
-    expect.stringContaining(plain(/```text\n([^]*?)\n```/.exec(guide)[1])),
-  ]);
+  // Node 24 puts a warning of its own between the two reports.
+  const reports = /```text\n([^]*?)\n```/.exec(guide)[1].split(/\n(?=taskloom:)/);
+  expect([stdout, reports.length]).toEqual(['', 2]);
+  for (const report of reports) expect(plain(stderr)).toContain(plain(report));
 });
