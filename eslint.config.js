@@ -13,7 +13,9 @@ const folders = [
   'definition',
   'inspect',
   'bullmq',
+  'encoding',
   'file-store',
+  'redis-store',
   'ambient',
   'debug',
 ];

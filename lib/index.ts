@@ -49,13 +49,19 @@ export { throttle, type ThrottleOptions } from './flow/wrappers/throttle.js';
 export type { Wrapped } from './flow/wrappers/wrap.js';
 
 export {
+  CheckpointBusyError,
   GraphDefinitionError,
   GraphError,
   GraphInputError,
   type DefinitionProblem,
 } from './graph/errors.js';
 export { graph, graphFrom, type Graph } from './graph/graph.js';
-export type { Checkpoint, CheckpointStore } from './graph/checkpoint/types.js';
+export type {
+  Checkpoint,
+  CheckpointLock,
+  CheckpointStore,
+  SavedRun,
+} from './graph/checkpoint/types.js';
 export type { Schema } from './graph/shape/schema.js';
 export type { GraphRun } from './graph/run/run.js';
 export type {

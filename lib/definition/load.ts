@@ -1,5 +1,6 @@
 import { checkFunction, isObject, quote, refuse } from '../support/check.js';
 import { graphFrom, type Graph } from '../graph/graph.js';
+import { DEFINITION, type Node } from '../graph/shape/node.js';
 import type { TaskSpec } from '../graph/types.js';
 import { checkDefinition } from './problems.js';
 import type { GraphDefinition } from './schema.js';
@@ -36,7 +37,9 @@ export function loadGraph(data: unknown, handlers: Readonly<Record<string, Handl
       const { with: settings, ...spec } = task;
       const { id } = spec;
       const handler = handlers[task.run];
-      return { ...spec, run: (inputs, signal) => handler({ id, inputs, with: settings }, signal) };
+      const run: Node['run'] = (inputs, signal) => handler({ id, inputs, with: settings }, signal);
+      run[DEFINITION] = [task.run, settings];
+      return { ...spec, run };
     }),
   );
 }

@@ -63,6 +63,27 @@ export class GraphInputError extends TypeError {
   }
 }
 
+/**
+ * Another run holds the checkpoint's key, and `ifBusy` is `'refuse'`. No task has started, and
+ * nothing in the store has changed.
+ *
+ * @example
+ * await sync.run({ checkpoint }).catch((error) => error instanceof CheckpointBusyError || showError(error));
+ */
+export class CheckpointBusyError extends Error {
+  static {
+    brand(this, 'CheckpointBusyError');
+  }
+
+  constructor(
+    /** The key of the checkpoint. */
+    readonly key: string,
+    message = `The checkpoint ${quote(key)} is in use by another run`,
+  ) {
+    super(message);
+  }
+}
+
 /** One thing wrong with a definition. */
 export interface DefinitionProblem {
   /** The keys and indexes that lead to it, as in `['tasks', 2, 'needs', 0]`. */

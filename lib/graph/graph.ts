@@ -1,8 +1,8 @@
 import { hasMethod, isObject, refuse } from '../support/check.js';
 import type { Future } from '../future/future.js';
-import { checkOptions, type Options, type Task } from '../future/types.js';
-import { Records } from './checkpoint/records.js';
-import { checkCheckpoint, type Checkpoint } from './checkpoint/types.js';
+import type { Options, Task } from '../future/types.js';
+import { clearCheckpoint, readCheckpoint, rollBackCheckpoint } from './checkpoint/manage.js';
+import type { Checkpoint, SavedRun } from './checkpoint/types.js';
 import { readInput, readNode, type Node } from './shape/node.js';
 import { makePlan, type Plan } from './shape/plan.js';
 import { createRun, type GraphRun } from './run/run.js';
@@ -126,12 +126,36 @@ export interface Graph<R = Record<string, unknown>, In = Nothing> {
 
   /**
    * A Future that deletes the saved record of each of this graph's tasks, so that the next run with
-   * that key starts afresh. It rejects if the store fails; when cancelled, it deletes no more.
+   * that key starts afresh. It undoes nothing, and waits for a run of another process as `ifBusy`
+   * says. It rejects if the store fails; when cancelled, it deletes no more.
    *
    * @example
    * await nightly.clearCheckpoint({ store, key });
    */
   clearCheckpoint(checkpoint: Checkpoint, options?: Options): Future<void>;
+
+  /**
+   * A Future that takes the lock, undoes every saved task, dependants first, and deletes all records.
+   * If an undo fails, the others are still tried, that task keeps its record, and the Future rejects
+   * with the error, or with an `AggregateError` of several. A cancel stops it only before it has
+   * begun to undo.
+   *
+   * @example
+   * await deploy.rollback({ store, key: 'preview 42' });
+   */
+  rollback(checkpoint: Checkpoint, options?: Options): Future<void>;
+
+  /**
+   * A Future of what the checkpoint holds for this graph. It runs no task, takes no lock, and does
+   * not compare inputs. It rejects if a record is damaged; when cancelled, it reads no more.
+   *
+   * @example
+   * const { results, rollingBack } = await deploy.readCheckpoint({ store, key });
+   */
+  readCheckpoint(
+    checkpoint: Checkpoint,
+    options?: Options,
+  ): Future<SavedRun<Flat<Omit<R, keyof In>>>>;
 }
 
 /** The untyped inside of a {@link Graph}, whose type parameter changes with every task. */
@@ -168,11 +192,15 @@ class Builder implements Shaped {
   }
 
   clearCheckpoint(checkpoint: Checkpoint, options?: Options): Future<void> {
-    checkCheckpoint('checkpoint', checkpoint);
-    checkOptions(options);
-    const plan = this.planned();
-    const records = new Records(plan, checkpoint);
-    return records.forEach(plan.order, (task) => records.clear(task)).andThen(() => {}, options);
+    return clearCheckpoint(this.planned(), checkpoint, options);
+  }
+
+  rollback(checkpoint: Checkpoint, options?: Options): Future<void> {
+    return rollBackCheckpoint(this.planned(), checkpoint, options);
+  }
+
+  readCheckpoint(checkpoint: Checkpoint, options?: Options): Future<SavedRun> {
+    return readCheckpoint(this.planned(), checkpoint, options);
   }
 
   private planned(): Plan {

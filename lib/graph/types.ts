@@ -42,6 +42,16 @@ export interface TaskOptions<
   /** What else the result depends on, such as a hash of source files. A checkpoint counts it as an input. */
   version?:
     string | ((inputs: In, signal: AbortSignal) => string | PromiseLike<string>) | undefined;
+  /**
+   * Asked about a saved value that a checkpoint would reuse. If false, the task runs again. Write it
+   * after `fallback`, since TypeScript infers from left to right.
+   */
+  reuseIf?:
+    | ((
+        value: NoInfer<Checked<T, Output> | Awaited<Fallback>>,
+        signal: AbortSignal,
+      ) => boolean | PromiseLike<boolean>)
+    | undefined;
 }
 
 /** One task for `graphFrom`. */
@@ -96,12 +106,16 @@ export interface TaskReport {
   readonly start: number | undefined;
   readonly end: number | undefined;
   readonly value: unknown;
-  /** Why it was rejected, or the error that its fallback replaced. */
+  /** Why it was rejected, or the error that its fallback replaced. A checkpoint keeps only its name and message. */
   readonly error: unknown;
   /** What its `undo` threw, or why that was not called. The task then keeps its status. */
   readonly undoError: unknown;
   /** Its record is of other inputs, and `ifChanged` has kept or refused it. */
   readonly stale?: true;
+  /** Its value arrived after its signal had aborted, in this run or the one that saved it, and may be cut short. */
+  readonly late?: true;
+  /** Its value is that of `fallback`, in this run or the one that saved it. */
+  readonly fallback?: true;
 }
 
 /** What happened in a run. It is live: each read tells the state at that moment. */
@@ -130,6 +144,8 @@ export interface PlainReport {
       start?: number;
       end?: number;
       stale?: true;
+      late?: true;
+      fallback?: true;
       error?: PlainError;
       undoError?: PlainError;
     }

@@ -40,7 +40,8 @@ function describeEvent(
   const cause = event.error === undefined ? '' : messageOf(event.error);
   if (event.type === 'undo') return [event.error === undefined ? 'undone' : 'undo failed', cause];
   const time = start === undefined ? '' : formatDuration(event.time - start);
-  const note = cause && event.status === 'fulfilled' ? `fallback for: ${cause}` : cause;
+  const note =
+    cause && ['fulfilled', 'given'].includes(event.status) ? `fallback for: ${cause}` : cause;
   return [event.status, [time, note].filter(Boolean).join(', ')];
 }
 

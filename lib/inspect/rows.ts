@@ -31,9 +31,9 @@ export function readRows(report: unknown): { rows: Row[]; duration: number } {
 }
 
 /** What is worth saying about a task. Nothing, if it simply succeeded. */
-export function remarks({ status, attempts, error, undoError }: TaskReport): string {
-  const notes: string[] =
-    status !== 'fulfilled' ? [status] : error === undefined ? [] : ['fallback'];
+export function remarks({ status, attempts, error, undoError, fallback }: TaskReport): string {
+  const notes: string[] = status === 'fulfilled' ? [] : [status];
+  if (fallback || (status === 'fulfilled' && error !== undefined)) notes.push('fallback');
   if (attempts > 1) notes.push(plural(attempts, 'attempt'));
   if (undoError !== undefined) notes.push('undo failed');
   return notes.join(', ');

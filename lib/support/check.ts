@@ -47,6 +47,10 @@ export function checkFunction(name: string, value: unknown): void {
   if (typeof value !== 'function') refuse(name, 'a function', value);
 }
 
+export function checkString(name: string, value: unknown): void {
+  if (typeof value !== 'string') refuse(name, 'a string', value);
+}
+
 export function checkBoolean(name: string, value: unknown): void {
   if (typeof value !== 'boolean') refuse(name, 'true or false', value);
 }

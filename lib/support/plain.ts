@@ -1,5 +1,6 @@
 // Values and errors as plain data.
 import { describe, isObject } from './check.js';
+import { nodeProcess } from './node.js';
 
 /** The name of an object's class, in any realm. One without a prototype counts as an `Object`. */
 export function classOf(value: object): string {
@@ -16,10 +17,18 @@ export function classOf(value: object): string {
   return (!impostor && name) || 'instance of a class';
 }
 
+/** Listing the keys of a large typed array takes seconds. Node can tell at once that it has only indexes. */
+function isBareView(view: Uint8Array): boolean {
+  const util = nodeProcess?.getBuiltinModule?.('node:util');
+  return view.length > 100 && util?.isDeepStrictEqual(view, view.subarray()) === true;
+}
+
 /** The keys of a collection that are no indexes, such as the `count` of a driver's rows. */
 export function namedFields(collection: object): string[] {
+  const isView = ArrayBuffer.isView(collection);
+  if (isView && isBareView(collection as Uint8Array)) return [];
   const keys = Object.keys(collection);
-  if (!Array.isArray(collection)) return keys;
+  if (!isView && !Array.isArray(collection)) return keys;
   // Indexes come first.
   return keys.slice(keys.findLastIndex((key) => /^(0|[1-9]\d*)$/.test(key)) + 1);
 }

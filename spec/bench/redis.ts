@@ -10,7 +10,7 @@ export interface Redis {
 
 const host = '127.0.0.1';
 
-async function freePort(): Promise<number> {
+export async function freePort(): Promise<number> {
   const probe = createServer().listen(0, host);
   await once(probe, 'listening');
   const { port } = probe.address() as AddressInfo;
@@ -18,12 +18,16 @@ async function freePort(): Promise<number> {
   return port;
 }
 
-/** Starts a redis-server of our own on loopback, which keeps nothing on disk. */
-export async function startRedis(port?: number): Promise<Redis> {
+/** Starts a redis-server of our own on loopback, which keeps nothing on disk unless `more` says so. */
+export async function startRedis(port?: number, more: string[] = []): Promise<Redis> {
   port ??= await freePort();
-  const server = spawn('redis-server', ['--bind', host, '--port', `${port}`, '--save', ''], {
-    stdio: ['ignore', 'pipe', 'inherit'],
-  });
+  const server = spawn(
+    'redis-server',
+    ['--bind', host, '--port', `${port}`, '--save', '', ...more],
+    {
+      stdio: ['ignore', 'pipe', 'inherit'],
+    },
+  );
   const exited = new Promise((resolve) => server.on('close', resolve));
   await new Promise((resolve, reject) => {
     let log = '';

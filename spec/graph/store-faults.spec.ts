@@ -79,7 +79,7 @@ const scenarios = fc.record({
 
 /** Runs the scenario with one fault, then resumes it. Gives how many calls the store got. */
 async function play({ tasks, earlier, changed, ifChanged, cancelAt, grace }, fault, faultAt) {
-  const [data, undone, world] = [new Map(), new Set(), { dead: false, made: 0 }];
+  const [data, undone, world] = [new Map(), new Set(), { dead: false, made: 0, repeats: 0 }];
   const ids = tasks.map((_, task) => `t${task}`);
   const specs = (version, troubled) =>
     tasks.map(({ needs, ms, slowFirst, undoFails }, task) => {
@@ -99,7 +99,7 @@ async function play({ tasks, earlier, changed, ifChanged, cancelAt, grace }, fau
         undo({ serial }) {
           if (undoFails) throw boom;
           if (world.dead) return;
-          expect(undone.has(serial)).toBe(false);
+          if (undone.has(serial)) world.repeats++;
           undone.add(serial);
         },
       };
@@ -120,9 +120,19 @@ async function play({ tasks, earlier, changed, ifChanged, cancelAt, grace }, fau
   expect([error, ...(error.errors ?? []), ...heard].filter((each) => each.matcherResult)).toEqual(
     [],
   );
+  expect(world.repeats).toBe(0);
   for (const act of store.late) act();
 
-  const { value } = await outcome(graphFrom(specs(version)).run({ checkpoint: healthy }));
+  world.dead = false;
+  const next = graphFrom(specs(version));
+  if ((await outcome(next.readCheckpoint(healthy))).value.rollingBack) {
+    const { error: finished } = await outcome(next.run({ checkpoint: healthy }));
+    const first = finished.name === 'AggregateError' ? finished.errors[0] : finished;
+    expect(first.message).toContain('interrupted rollback');
+    // Only a mark that lands after its run has given up on it can repeat more than one undo.
+    if (fault !== 'acts after the run') expect(world.repeats).toBeLessThanOrEqual(1);
+  }
+  const { value } = await outcome(next.run({ checkpoint: healthy }));
   for (const [task, id] of ids.entries()) {
     expect([value[id].id, undone.has(value[id].serial)]).toEqual([id, false]);
     // A task whose undo failed keeps its record, and only 'rerun' then looks at its inputs.

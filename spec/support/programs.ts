@@ -1,4 +1,5 @@
-import { spawnSync } from 'node:child_process';
+import { spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -15,6 +16,35 @@ export function runNode(args, options = {}) {
 }
 
 export const runExample = (...args) => runNode(exampleArguments(...args));
+
+/**
+ * Gives `start(args)`, which starts Node. The child has `output` so far, `says(text)`, and `ended`, a
+ * promise of its status and output. One that is still running after its spec is killed.
+ */
+export function useChildren() {
+  const children = [];
+  afterEach(async () => {
+    for (const child of children) child.kill('SIGKILL');
+    await Promise.all(children.splice(0).map(({ ended }) => ended));
+  });
+  return (args, command = process.execPath) => {
+    const child = spawn(command, args);
+    let stderr = '';
+    child.output = '';
+    child.stdout.on('data', (text) => (child.output += text));
+    child.stderr.on('data', (text) => (stderr += text));
+    child.ended = once(child, 'close').then(([status]) => ({
+      status,
+      stdout: child.output,
+      stderr,
+    }));
+    child.says = (text) => until(() => child.output.includes(text));
+    children.push(child);
+    return child;
+  };
+}
+
+export const moduleArguments = (source) => ['--input-type=module', '-e', source];
 
 /** A folder for the specs of one file. Gives `path(name, content?)`, which writes any content. */
 export function useFolder() {

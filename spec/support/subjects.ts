@@ -6,6 +6,7 @@ import { loadGraph } from 'taskloom/definition';
 import { stream } from 'taskloom/stream';
 import { z } from 'zod';
 import { docsCombinator } from './docs';
+import { lockingStore } from './stores';
 
 const first = ([value]) => value;
 const one = () => loom.future(() => 1);
@@ -197,6 +198,15 @@ export const withTask = {
     value: ({ a }) => a,
     error: cause,
   },
+  'graph (lock)': {
+    make: (task, options) =>
+      loom
+        .graph()
+        .task('a', task)
+        .run({ checkpoint: { store: lockingStore(), key: '', ifBusy: 'wait' }, ...options }),
+    value: ({ a }) => a,
+    error: cause,
+  },
   loadGraph: {
     make: (task, options) =>
       loadGraph({ tasks: [{ id: 'a', run: 'it' }] }, { it: (_, signal) => task(signal) }).run(
@@ -245,6 +255,18 @@ export const withoutTask = {
     const store = { get() {}, set() {}, delete: () => promise };
     return [loom.graph().task('a', one).clearCheckpoint({ store, key: '' }, options), resolve];
   },
+  ...Object.fromEntries(
+    ['readCheckpoint', 'rollback'].map((method) => [
+      `Graph.${method}`,
+      (options) => {
+        let resolve;
+        const promise = new Promise((done) => (resolve = done));
+        const store = { get: () => promise, set() {}, delete() {} };
+        const call = loom.graph().task('a', one)[method]({ store, key: '' }, options);
+        return [method === 'rollback' ? call : call.andThen(() => {}), () => resolve()];
+      },
+    ]),
+  ),
   'Limiter.idle'(options) {
     const limit = loom.concurrencyLimit(1);
     let resolve;
@@ -281,6 +303,7 @@ export const awaitedUnderAmbient = (make) => (options) => {
 
 /** The exports that make no Future. A new export must be listed here or above. */
 export const others = [
+  'CheckpointBusyError',
   'CircuitOpenError',
   'Future',
   'GraphDefinitionError',

@@ -1,10 +1,25 @@
 import { quote } from '../../support/check.js';
 import { sha256 } from '../../support/sha256.js';
+import { DEFINITION } from '../shape/node.js';
 import type { Plan } from '../shape/plan.js';
 import { digestOf, NoDigest } from './digest.js';
 import type { SavedRecord } from './format.js';
 import type { Loaded } from './records.js';
 import type { Checkpoint } from './types.js';
+
+/** What a value was computed from. A record has the same two fields. */
+export interface Source {
+  readonly fingerprint: string;
+  readonly definition?: string;
+}
+
+/** A record of 0.1.0 has neither field, and one of 0.2.0 has no `definition`. Both stand. */
+export function isFrom(record: SavedRecord, { fingerprint, definition }: Source): boolean {
+  return (
+    (record.fingerprint ?? fingerprint) === fingerprint &&
+    (definition === undefined || (record.definition ?? definition) === definition)
+  );
+}
 
 /** Tells whether the records of one run were computed from the inputs that their tasks have now. */
 export class Comparison {
@@ -13,8 +28,6 @@ export class Comparison {
   readonly open = new Map<number, Loaded>();
   /** Of each value, taken once and before a dependant can change it. */
   private readonly digests: (string | NoDigest | undefined)[];
-  /** Of the inputs of each task that has to run. */
-  private readonly fingerprints = new Map<number, string>();
 
   constructor(
     private readonly plan: Plan,
@@ -24,6 +37,12 @@ export class Comparison {
   ) {
     this.ifChanged = ifChanged ?? (plan.versioned ? 'rerun' : 'keep');
     this.digests = new Array<undefined>(plan.size).fill(undefined);
+  }
+
+  /** Whether a cache must not reuse the record: a fallback, or a value that a cancel may have cut short. */
+  isPoor(task: number, { kind, late }: SavedRecord): boolean {
+    if (this.ifChanged !== 'rerun') return false;
+    return kind === 'fallback' || (late === true && !this.plan.nodes[task].options.undo);
   }
 
   /** A task has its value. Gives the digest for its record, if anything needs the task. */
@@ -57,8 +76,8 @@ export class Comparison {
     );
   }
 
-  /** Whether the task has a record of these very inputs. Either way, it is no longer open. */
-  matches(task: number, version: string | undefined): boolean {
+  /** What the task would be computed from now. Its needs have their values. */
+  sourceOf(task: number, version: string | undefined): Source {
     const { nodes, needs } = this.plan;
     const inputs: string[] = [];
     for (let edge = needs.offsets[task]; edge < needs.offsets[task + 1]; edge++) {
@@ -66,20 +85,10 @@ export class Comparison {
       inputs.push(`${JSON.stringify(nodes[need].id)}:${this.digestOfNeed(need)}`);
     }
     const fingerprint = sha256(`${JSON.stringify(version ?? null)}{${inputs.sort()}}`);
-    const same = this.open.get(task)?.record.fingerprint === fingerprint;
-    if (!same) this.fingerprints.set(task, fingerprint);
-    this.open.delete(task);
-    return same;
-  }
-
-  recordOf(task: number, kind: SavedRecord['kind'], value: unknown, raw: unknown): SavedRecord {
-    const record = {
-      version: 1,
-      kind,
-      value: raw,
-      fingerprint: this.fingerprints.get(task),
-    } as const;
-    const digest = this.noteValue(task, value);
-    return digest === undefined ? record : { ...record, digest };
+    const definition = nodes[task].run[DEFINITION];
+    // A `with` may hold a handle, such as a client, beside its data.
+    return definition
+      ? { fingerprint, definition: String(digestOf(definition, true)) }
+      : { fingerprint };
   }
 }

@@ -1,4 +1,4 @@
-// Digests are stored, so the text below is part of the record format: see docs/checkpoints.md.
+// Digests are stored, so the text below is part of the record format: see docs/formats.md.
 import { classOf, namedFields } from '../../support/plain.js';
 import { sha256 } from '../../support/sha256.js';
 import { formatPath } from '../shape/schema.js';
@@ -15,10 +15,13 @@ export class NoDigest extends Error {
 
 const VIEWS = /^((Big)?(Int|Uint|Float)\d+(Clamped)?Array|DataView|Buffer)$/;
 
-/** Equal for values of the same type and content, whatever the order of an object's keys. */
-export function digestOf(value: unknown): string | NoDigest {
+/**
+ * Equal for values of the same type and content, whatever the order of an object's keys. If it is
+ * `lenient`, the members that have no digest all count as equal.
+ */
+export function digestOf(value: unknown, lenient = false): string | NoDigest {
   try {
-    return sha256(encode(value, new Map()));
+    return sha256(encode(value, new Map(), lenient));
   } catch (error) {
     // Such as a getter that throws, or nesting beyond the stack.
     return error instanceof NoDigest
@@ -28,7 +31,7 @@ export function digestOf(value: unknown): string | NoDigest {
 }
 
 /** `seen` has the text of each object, or nothing while that is being worked out. */
-function encode(value: unknown, seen: Map<object, string | undefined>): string {
+function encode(value: unknown, seen: Map<object, string | undefined>, lenient: boolean): string {
   if (typeof value === 'string') return JSON.stringify(value);
   if (Object.is(value, -0)) return '-0';
   if (typeof value === 'bigint') return `${value}n`;
@@ -42,8 +45,9 @@ function encode(value: unknown, seen: Map<object, string | undefined>): string {
   seen.set(value, undefined);
   text = encodeObject(value, (inner, key) => {
     try {
-      return encode(inner, seen);
+      return encode(inner, seen, lenient);
     } catch (error) {
+      if (lenient) return '?';
       if (error instanceof NoDigest) error.path.unshift(key);
       throw error;
     }
@@ -64,10 +68,19 @@ function encodeObject(value: object, inner: (value: unknown, key: PropertyKey) =
       throw new NoDigest('an object with a symbol as a key');
     return fields(Object.keys(value));
   }
-  if (kind === 'Array' || kind === 'Set' || kind === 'Map') {
-    const named = namedFields(value);
-    return `${kind}[${Array.from(value as Iterable<unknown>, inner)}]${named.length > 0 ? fields(named) : ''}`;
-  }
+  const content = encodeContent(value, kind, inner);
+  const named = namedFields(value);
+  return named.length > 0 ? content + fields(named) : content;
+}
+
+/** The text of a built-in object, without any fields that were added to it. */
+function encodeContent(
+  value: object,
+  kind: string,
+  inner: (value: unknown, key: PropertyKey) => string,
+): string {
+  if (kind === 'Array' || kind === 'Set' || kind === 'Map')
+    return `${kind}[${Array.from(value as Iterable<unknown>, inner)}]`;
   if (kind === 'Date') return `Date(${Number(value)})`;
   if (kind === 'RegExp' || kind === 'URL' || kind === 'URLSearchParams')
     return `${kind}(${JSON.stringify(String(value))})`;

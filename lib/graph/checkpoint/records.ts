@@ -1,13 +1,10 @@
-import { map } from '../../combinators/map.js';
-import { future, type Future } from '../../future/future.js';
 import { quote } from '../../support/check.js';
 import { noop } from '../../support/observe.js';
 import { messageOf } from '../../support/plain.js';
-import { Patience } from '../run/patience.js';
 import type { Plan } from '../shape/plan.js';
 import { parse } from '../shape/schema.js';
-import { isAbsent, isRemoved, readRecord, REMOVED, storeKey, type SavedRecord } from './format.js';
-import type { Checkpoint, CheckpointStore } from './types.js';
+import type { StoreAccess } from './access.js';
+import { readRecord, type Path, type SavedRecord } from './format.js';
 
 export interface Loaded {
   readonly record: SavedRecord;
@@ -17,151 +14,109 @@ export interface Loaded {
   readonly mismatch?: Error;
 }
 
-/** How many calls a store gets at a time. */
-const CONCURRENCY = 16;
-
 /** The records of one graph under one key. Every error names the task and its cause. */
 export class Records {
-  private readonly store: CheckpointStore;
-  private readonly key: string;
-  /** The tasks whose record was read, or whose save the store has acknowledged. */
-  private readonly stored = new Set<number>();
-  /** For each task, its last write, as the store runs it: it may land after the run has given up. */
-  private readonly writes = new Map<number, Promise<unknown>>();
+  /** The tasks that may have a record, each with whether the store has given or acknowledged it. */
+  private readonly known = new Map<number, boolean>();
 
   constructor(
     private readonly plan: Plan,
-    { store, key }: Checkpoint,
-    private readonly patience = new Patience(),
-  ) {
-    this.store = store;
-    this.key = key;
-  }
+    private readonly access: StoreAccess,
+  ) {}
 
   /** Whether the store may have a record of the task. A save that failed may still have landed. */
   mayHave(task: number): boolean {
-    return this.stored.has(task) || this.writes.has(task);
+    return this.known.has(task);
   }
 
   load(task: number): Promise<Loaded | undefined> {
     return this.attempt('load', task, async (key) => {
-      const stored = await this.store.get(key);
-      if (isAbsent(stored)) return undefined;
+      const stored = await this.access.get(key);
+      if (stored === undefined) return undefined;
       const record = readRecord(stored, key);
-      this.stored.add(task);
-      const { output } = this.plan.nodes[task].options;
-      if (!output || record.kind !== 'result') return { record, value: record.value };
+      this.known.set(task, true);
+      if (record.kind !== 'result') return { record, value: record.value };
       try {
-        return {
-          record,
-          value: await parse(output, record.value, 'its value does not match the output schema'),
-        };
+        return { record, value: await this.parse(task, record.value) };
       } catch (cause) {
-        return {
-          record,
-          value: undefined,
-          mismatch: this.error('load', task, messageOf(cause), { cause }),
-        };
+        const mismatch = this.error('load', task, messageOf(cause), { cause });
+        return { record, value: undefined, mismatch };
       }
     });
   }
 
-  /** Whether the store has a result of the task now. For a run that is stopping. */
-  hasResult(task: number): Promise<boolean> {
-    return this.attempt(
-      'load',
-      task,
-      async (key) =>
-        ((await this.ask(() => this.store.get(key))) as SavedRecord | undefined)?.kind === 'result',
-    );
+  /** A saved result as the task's output schema gives it, or a promise of that. */
+  parse(task: number, raw: unknown): unknown {
+    const { output } = this.plan.nodes[task].options;
+    return output ? parse(output, raw, 'its value does not match the output schema') : raw;
+  }
+
+  /** The task's record as the store has it now, if that is a result. For a run that is stopping. */
+  result(task: number): Promise<SavedRecord | undefined> {
+    return this.attempt('load', task, async (key) => {
+      const record = (await this.access.getAfterWrite(key)) as SavedRecord | undefined;
+      return record?.kind === 'result' ? record : undefined;
+    });
   }
 
   save(task: number, record: SavedRecord): Promise<void> {
     return this.attempt('save', task, async (key) => {
-      await this.set(task, key, { ...record, key });
-      this.stored.add(task);
+      if (!this.known.has(task)) this.known.set(task, false);
+      await this.access.set(key, { ...record, key });
+      this.known.set(task, true);
     });
   }
 
-  /**
-   * Fulfils only once the record is known to be gone for good, with what it was. A store's word
-   * for that is not enough: Keyv's `delete` gives false for a failure as for a missing key.
-   */
+  /** Fulfils only once the record is known to be gone for good, with what it was. */
   remove(task: number): Promise<SavedRecord | undefined> {
     return this.attempt('remove', task, async (key) => {
-      const { store } = this;
-      await this.ask(() => this.writes.get(task)?.catch(noop));
-      const stored = await this.ask(() => store.get(key));
-      const before = isAbsent(stored) ? undefined : (stored as SavedRecord);
+      const { access, known } = this;
+      const before = (await access.getAfterWrite(key)) as SavedRecord | undefined;
       try {
-        const deleted = await this.ask(() => store.delete(key));
-        if (!isAbsent(await this.ask(() => store.get(key))))
-          throw new Error('the store still has it after delete');
-        if (deleted === false && (before || this.stored.has(task))) await this.overwrite(task, key);
+        await access.remove(key, before !== undefined || known.get(task) === true);
       } catch (error) {
         // The task will count as done, so its record had better be there.
-        if (before) await this.set(task, key, before).catch(noop);
+        if (before) await access.set(key, before).catch(noop);
         throw error;
       }
-      this.stored.delete(task);
-      this.writes.delete(task);
+      known.delete(task);
       return before;
     });
   }
 
-  /** Deletes a record that no run is using. */
-  clear(task: number): Promise<void> {
-    return this.attempt('remove', task, async (key) => {
-      if ((await this.store.delete(key)) === false && !isAbsent(await this.store.get(key)))
-        throw new Error('the store still has it after delete');
-    });
-  }
-
-  /** A store cannot hear a signal, so a cancel does not wait for these calls. */
-  forEach<T>(tasks: ArrayLike<number>, action: (task: number) => Promise<T>): Future<T[]> {
-    const results = new Array<T>(tasks.length);
-    let next = 0;
-    async function work(signal: AbortSignal): Promise<void> {
-      for (let at; !signal.aborted && (at = next++) < tasks.length;)
-        results[at] = await action(tasks[at]);
-    }
-    return map(Array(CONCURRENCY), (_, signal) => future(work(signal))).andThen(() => results);
-  }
-
-  error(verb: string, task: number, why: string, options?: ErrorOptions): Error {
-    const { id } = this.plan.nodes[task];
-    return new Error(
-      `Cannot ${verb} the checkpoint of ${quote(id)} under ${quote(this.key)}: ${why}`,
-      options,
+  /** `remove` for a task that the graph may no longer have. */
+  removeAt(path: Path): Promise<void> {
+    return this.attempt('remove', path, async (key) =>
+      this.access.remove(key, (await this.access.getAfterWrite(key)) !== undefined),
     );
   }
 
-  /** A store that is down may answer just as if the key were missing. It cannot give back a mark. */
-  private async overwrite(task: number, key: string): Promise<void> {
-    await this.set(task, key, REMOVED);
-    if (!isRemoved(await this.ask(() => this.store.get(key))))
-      throw new Error('the store does not answer reads');
-    await this.ask(() => this.store.delete(key));
+  /** `save` for a task that the graph may no longer have. */
+  saveAt(path: Path, record: SavedRecord): Promise<void> {
+    return this.attempt('save', path, (key) => this.access.set(key, record));
   }
 
-  private async set(task: number, key: string, record: object): Promise<void> {
-    const write = (async () => this.store.set(key, record))();
-    this.writes.set(task, write);
-    // This is how Keyv tells of a failure, unless it is set to throw.
-    if ((await this.ask(() => write)) === false) throw new Error("the store's set gave false");
+  /** Deletes a record that no run is using. */
+  clear(task: number): Promise<void> {
+    return this.attempt('remove', task, (key) => this.access.clear(key));
   }
 
-  private ask(call: () => unknown): Promise<unknown> {
-    return this.patience.forStore(call());
+  error(verb: string, task: number | Path, why: string, options?: ErrorOptions): Error {
+    const [id, key] = [this.pathOf(task).join('/'), this.access.checkpoint.key].map(quote);
+    return new Error(`Cannot ${verb} the checkpoint of ${id} under ${key}: ${why}`, options);
+  }
+
+  private pathOf(task: number | Path): Path {
+    return typeof task === 'number' ? [this.plan.nodes[task].id] : task;
   }
 
   private async attempt<T>(
     verb: string,
-    task: number,
+    task: number | Path,
     action: (key: string) => Promise<T>,
   ): Promise<T> {
     try {
-      return await action(storeKey(this.key, this.plan.nodes[task].id));
+      return await action(this.access.keyOf(this.pathOf(task)));
     } catch (cause) {
       throw this.error(verb, task, messageOf(cause), { cause });
     }

@@ -2,15 +2,18 @@ import { failure } from '../../kernel/index.js';
 import { askedAt } from '../../support/call-site.js';
 import { GraphError } from '../errors.js';
 import type { Checkpointing, RunContext } from '../run/context.js';
+import { inParallel } from './access.js';
+import { findUnfinished, type Unfinished } from './mark.js';
 import type { Loaded } from './records.js';
 
 /**
- * Reads the record of each pending task, then calls `proceed`. All are read and checked first, so
- * that a bad one fails the run before anything is run, undone or overwritten.
+ * Reads the record of each pending task, then calls `proceed`. All are
+ * read and checked first, so that a bad one fails the run before anything is run, undone or
+ * overwritten. If an earlier run did not finish its rollback, this run does only that.
  */
 export function restore(
   { op, plan, state, undoLog, site }: RunContext,
-  { records, comparison }: Checkpointing,
+  { access, records, comparison }: Checkpointing,
   proceed: () => void,
 ): void {
   const tasks = [...plan.order].filter((task) => state.statuses[task] === 'pending');
@@ -44,28 +47,44 @@ export function restore(
     }
   }
 
-  function use(task: number, loaded: Loaded): void {
-    const { record, value } = loaded;
-    if (record.fingerprint !== undefined) comparison.open.set(task, loaded);
-    // A record without a fingerprint is trusted. Others wait for their inputs, unless they are kept anyway.
-    if (op.halted || (record.fingerprint !== undefined && comparison.ifChanged !== 'keep')) return;
-    comparison.noteRecord(task, record);
-    state.give(task, value);
+  function loadRecords(): void {
+    op.follow(inParallel(tasks, load), {
+      value(all) {
+        if (op.halted) return;
+        (all as (Loaded | undefined)[]).forEach((loaded, at) => {
+          if (!loaded) return;
+          undoLog.addSaved(tasks[at], loaded);
+          comparison.open.set(tasks[at], loaded);
+        });
+        proceed();
+      },
+    });
+  }
+
+  function finishRollbacks(unfinished: Unfinished[]): void {
+    const { message, taskId } = unfinished[0].failure;
+    const cause = new Error(message);
+    const error =
+      taskId === undefined
+        ? new Error(message, { cause })
+        : new GraphError(taskId, cause, state.report);
+    error.message +=
+      ' (That ended an earlier run. This run only went on with its interrupted rollback; the next starts afresh.)';
+    undoLog.resume(unfinished);
+    op.reject(askedAt(site, error));
   }
 
   for (const task of tasks) if (!op.halted) checkGivenNeeds(task);
-  op.follow(records.forEach(tasks, load), {
-    value(value) {
+  if (plan.undoable.length === 0) return loadRecords();
+  const finding = inParallel(plan.undoable, (task) =>
+    findUnfinished(access, plan.nodes[task].id).catch((error) => fail(task, error)),
+  );
+  op.follow(finding, {
+    value(found) {
+      const unfinished = (found as (Unfinished | undefined)[]).flatMap((each) => each ?? []);
       if (op.halted) return;
-      const all = value as (Loaded | undefined)[];
-      all.forEach(
-        (loaded, at) =>
-          loaded?.record.kind === 'result' &&
-          !loaded.mismatch &&
-          undoLog.addSaved(tasks[at], loaded.value),
-      );
-      all.forEach((loaded, at) => loaded && use(tasks[at], loaded));
-      proceed();
+      if (unfinished.length > 0) finishRollbacks(unfinished);
+      else loadRecords();
     },
   });
 }

@@ -1,5 +1,6 @@
 import type { Operation, Outcome } from '../../kernel/index.js';
 import type { CallSite } from '../../support/call-site.js';
+import type { StoreAccess } from '../checkpoint/access.js';
 import type { Comparison } from '../checkpoint/comparison.js';
 import type { Records } from '../checkpoint/records.js';
 import type { Plan } from '../shape/plan.js';
@@ -8,6 +9,7 @@ import type { RunState } from './run-state.js';
 import type { UndoLog } from './undo.js';
 
 export interface Checkpointing {
+  readonly access: StoreAccess;
   readonly records: Records;
   readonly comparison: Comparison;
 }
@@ -32,4 +34,6 @@ export interface TaskListener {
   fail(task: number, outcome: Outcome): void;
   /** It gives its slot back, and nothing else changes. */
   vacate(task: number): void;
+  /** Takes the slot back and gives true, if no task may run yet. The task will get a slot again. */
+  holdBack(task: number): boolean;
 }

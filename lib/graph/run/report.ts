@@ -57,6 +57,8 @@ function plainTask({
   start,
   end,
   stale,
+  late,
+  fallback,
   error,
   undoError,
 }: TaskReport): PlainReport['tasks'][string] {
@@ -67,6 +69,8 @@ function plainTask({
     ...(start !== undefined && { start }),
     ...(end !== undefined && { end }),
     ...(stale && { stale }),
+    ...(late && { late }),
+    ...(fallback && { fallback }),
     ...((error !== undefined || status === 'rejected') && { error: plainError(error) }),
     ...(undoError !== undefined && { undoError: plainError(undoError) }),
   };

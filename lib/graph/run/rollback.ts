@@ -1,14 +1,23 @@
 import { quote } from '../../support/check.js';
-import type { SavedRecord } from '../checkpoint/format.js';
-import type { Records } from '../checkpoint/records.js';
+import { noop, type ErrorSink } from '../../support/observe.js';
+import { inParallel } from '../checkpoint/access.js';
+import { Mark, type MarkContent } from '../checkpoint/mark.js';
 import type { Plan } from '../shape/plan.js';
 import type { Checkpointing } from './context.js';
+import { Removal } from './removal.js';
 import type { RunState } from './run-state.js';
+import type { Step, Undoer } from './undoer.js';
+
+/** A value for an `undo`, and that value before the output schema. */
+export interface Undoable {
+  readonly value: unknown;
+  readonly raw: unknown;
+}
 
 /** What one task has done. It has several values if attempts that timed out succeeded after all. */
 export interface Done {
   /** By `originOf`, oldest first. */
-  readonly values: Map<object, unknown>;
+  readonly values: Map<object, Undoable>;
   /** The origin of the one that is its result. */
   result?: object;
 }
@@ -16,33 +25,63 @@ export interface Done {
 /** The origin of a value from an earlier run. */
 export const SAVED = {};
 
-type Step = () => unknown;
+/** One call of an `undo`. */
+interface Call extends Undoable {
+  readonly task: number;
+  readonly isResult: boolean;
+}
 
-/** The steps that undo a run, such that no record is ever left of undone work. */
+/**
+ * The steps that undo a run. With a checkpoint, the mark is written first, then the records are
+ * removed, and then the undos are called. So no record is ever left of undone work, and after a
+ * crash the mark has all that is still to be undone.
+ */
 export class Rollback {
-  /** The tasks that must not be undone, each with the one whose record builds on it. */
-  private readonly leftDone = new Map<number, number>();
-  private readonly records: Records | undefined;
+  private readonly removal: Removal | undefined;
+  private mark: Mark | undefined;
+  /** The calls that are in the mark. */
+  private readonly calls: Call[] = [];
+  /** The indexes of those calls whose task is left done after all. */
+  private left: number[] = [];
 
   constructor(
     private readonly plan: Plan,
     private readonly state: RunState,
     private readonly checkpointing: Checkpointing | undefined,
+    private readonly undoer: Undoer,
     private readonly done: ReadonlyMap<number, Done>,
   ) {
-    this.records = checkpointing?.records;
+    this.removal = checkpointing && new Removal(plan, state, checkpointing.records);
   }
 
-  /** All the steps, the last to run first. Call `spareWhatOthersBuildOn` before. */
-  steps(): Step[] {
+  /** Call this before `steps`. The `spared` tasks stay done too. */
+  async spareWhatOthersBuildOn(spared: readonly number[]): Promise<void> {
+    const { done, removal } = this;
+    for (const task of spared) removal?.leaveDone(task);
+    const earlier = [...done.keys()].filter((task) => done.get(task)?.result === SAVED);
+    await removal?.spareNeedsOfSaved(earlier, (task) => !done.get(task)?.result);
+  }
+
+  /** All the steps, in the order in which they run. `drop` takes a failure that changes nothing. */
+  steps(failure: MarkContent['failure'], everything: boolean, drop: ErrorSink): Step[] {
+    const { plan, done, undoer, removal, checkpointing } = this;
     // Under 'rerun', what builds on undone work runs again, even if that comes back with the same value.
-    const rerun = this.checkpointing?.comparison.ifChanged === 'rerun';
-    const affected = this.withDependants(rerun ? this.done.keys() : []);
-    return [...this.plan.order].flatMap((task) => {
-      const done = this.done.get(task);
-      if (done) return this.stepsFor(task, done).reverse();
-      return affected.has(task) ? [() => this.forget(task)] : [];
-    });
+    const rerun = checkpointing?.comparison.ifChanged === 'rerun';
+    const affected = rerun ? removal?.withDependants(done.keys()) : undefined;
+    const tasks = [...plan.order]
+      .reverse()
+      .filter((task) => everything || done.has(task) || affected?.has(task));
+    const steps = tasks.flatMap((task) => this.stepsFor(task));
+    if (!removal || tasks.length === 0) return steps;
+
+    const prepare = async (): Promise<void> => {
+      const removable = removal.removable(tasks);
+      // Without the mark the undos still happen, and only a crash would lose them.
+      await this.writeMark(failure, removable).catch(drop);
+      await removal.remove(removable);
+      this.left = [...this.calls.keys()].filter((at) => removal.isLeftDone(this.calls[at].task));
+    };
+    return [undoer.required(prepare), ...steps, undoer.required(() => this.mark?.end())];
   }
 
   /** The step for a value that came after the others were listed. */
@@ -50,101 +89,49 @@ export class Rollback {
     const { id, options } = this.plan.nodes[task];
     return () => {
       // It may name the very thing that the task's record does.
-      if (this.leftDone.has(task))
+      if (this.removal?.isLeftDone(task))
         throw new Error(`A late attempt of ${quote(id)} was left done, like the task.`);
+      this.undoer.checkLock();
       return options.undo?.(value);
     };
   }
 
-  private withDependants(tasks: Iterable<number>): Set<number> {
-    const { edges, offsets } = this.plan.dependants;
-    const reached = new Set(tasks);
-    for (const task of reached)
-      for (let edge = offsets[task]; edge < offsets[task + 1]; edge++) reached.add(edges[edge]);
-    return reached;
+  private async writeMark(failure: MarkContent['failure'], removable: number[]): Promise<void> {
+    const { calls, plan } = this;
+    const { access, records } = this.checkpointing as Checkpointing;
+    if (calls.length === 0) return;
+    const pathOf = (task: number): string[] => [plan.nodes[task].id];
+    const undos = await inParallel(calls, async ({ task, raw, isResult }) => {
+      const saved = isResult && records.mayHave(task);
+      const record = saved && (await records.result(task).catch(noop));
+      return record ? { path: pathOf(task), record } : { path: pathOf(task), value: raw };
+    });
+    this.mark = new Mark(access, undos[undos.length - 1].path[0]);
+    await this.mark.write({ failure, remove: removable.map(pathOf), undos });
   }
 
-  /** `targets` or `given` has left it out, so its record was never read. */
-  private isOutside(task: number): boolean {
-    return (this.state.statuses[task] ?? 'given') === 'given' && !this.records?.mayHave(task);
-  }
+  /** If the result cannot be undone, the task counts as done, and its record is put back. */
+  private stepsFor(task: number): Step[] {
+    const { state, removal, undoer } = this;
+    const done = this.done.get(task);
+    const check = (): unknown => undoer.stopped || removal?.checkRemoved(task, done !== undefined);
+    if (!done) return [check];
+    const steps: Step[] = [() => undoer.noteFailure(task, check)];
+    if (removal?.isLeftDone(task)) return steps;
 
-  /** Removes the record of a task that has nothing to undo. */
-  private async forget(task: number): Promise<void> {
-    if (!this.leftDone.has(task)) await this.removeRecord(task);
-  }
-
-  /**
-   * What an earlier run did may carry the saved work of a task that this run cannot undo, because
-   * `targets` or `given` left it out, or the store hid its record. That must not lose its footing.
-   */
-  async spareWhatOthersBuildOn(): Promise<void> {
-    const { plan, records, done } = this;
-    if (!records) return;
-    const earlier = [...done.keys()].filter((task) => done.get(task)?.result === SAVED);
-    const others = [...this.withDependants(earlier)].filter(
-      (task) => plan.nodes[task].options.undo && !done.get(task)?.result,
+    const isDue = (): boolean => !removal?.isLeftDone(task);
+    for (const [origin, undoable] of [...done.values].reverse()) {
+      const isResult = origin === done.result;
+      const at = this.calls.push({ ...undoable, task, isResult }) - 1;
+      const wholly = (): boolean => (done.result ? isResult : !state.hasUndoError(task));
+      steps.push(
+        undoer.required(() => isDue() && this.mark?.advance({ at, left: this.left })),
+        () => isDue() && undoer.undo(task, undoable.value, wholly()),
+      );
+    }
+    steps.push(
+      () => !undoer.stopped && state.statuses[task] !== 'undone' && removal?.putBack(task),
     );
-    // If the store cannot tell now, what it said at the start of the run stands.
-    const saved = await records.forEach(others, (task) =>
-      records.hasResult(task).catch(() => this.isOutside(task) || records.mayHave(task)),
-    );
-    others.forEach((task, at) => saved[at] && this.leaveDone(task));
-  }
-
-  /**
-   * The record goes first: a crash in between then repeats the task, rather than skip one that was
-   * undone. If the result cannot be undone the task counts as done, and its record is put back.
-   */
-  private stepsFor(task: number, { values, result }: Done): Step[] {
-    const { state, records, leftDone } = this;
-    let removed: SavedRecord | undefined;
-    const undo = async ([origin, value]: [object, unknown]): Promise<void> => {
-      if (leftDone.has(task)) return;
-      await this.noteFailure(task, () => this.plan.nodes[task].options.undo?.(value));
-      state.undone(task, result ? origin === result : !state.hasUndoError(task));
-    };
-    return [
-      () => this.noteFailure(task, async () => (removed = await this.removeRecord(task))),
-      ...[...values].reverse().map((entry) => () => undo(entry)),
-      () => removed && state.statuses[task] !== 'undone' && records?.save(task, removed),
-    ];
-  }
-
-  private async removeRecord(task: number): Promise<SavedRecord | undefined> {
-    const { records, plan } = this;
-    const dependant = this.leftDone.get(task);
-    if (dependant !== undefined) {
-      const [id, other] = [task, dependant].map((each) => quote(plan.nodes[each].id));
-      throw new Error(`Task ${id} was left done, because the checkpoint of ${other} builds on it.`);
-    }
-    try {
-      return records?.mayHave(task) || this.isOutside(task)
-        ? await records?.remove(task)
-        : undefined;
-    } catch (error) {
-      this.leaveDone(task);
-      throw new Error(`${(error as Error).message}. The task was left done.`, { cause: error });
-    }
-  }
-
-  /** A later run will trust the record, so all that the task builds on must stay too. */
-  private leaveDone(culprit: number): void {
-    const { edges, offsets } = this.plan.needs;
-    const stack = [culprit];
-    for (const task of stack) {
-      if (this.leftDone.has(task)) continue;
-      this.leftDone.set(task, culprit);
-      for (let edge = offsets[task]; edge < offsets[task + 1]; edge++) stack.push(edges[edge]);
-    }
-  }
-
-  private async noteFailure(task: number, step: () => unknown): Promise<void> {
-    try {
-      await step();
-    } catch (error) {
-      this.state.undoFailed(task, error);
-      throw error;
-    }
+    return steps;
   }
 }

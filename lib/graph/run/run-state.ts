@@ -16,6 +16,8 @@ const emptyRecord = (): Inputs => Object.create(null) as Inputs;
 const ordinary = (record: Inputs): Inputs =>
   Object.setPrototypeOf(record, Object.prototype) as Inputs;
 
+type Flag = 'stale' | 'late' | 'fallback';
+
 /**
  * What has happened in one run: the source of its report and its events. It keeps a column for
  * each field, by task number, and makes an object for each task only once someone asks for them.
@@ -26,7 +28,7 @@ export class RunState {
   readonly values: unknown[];
   readonly errors = new Map<number, unknown>();
   private readonly undoErrors = new Map<number, unknown>();
-  private readonly stale = new Set<number>();
+  private readonly flags = new Map<number, Partial<Record<Flag, true>>>();
   readonly report = liveReport(this);
   private readonly attempts: Int32Array;
   /** NaN until the task has started, or ended. */
@@ -73,8 +75,8 @@ export class RunState {
     this.end(task, 'given');
   }
 
-  markStale(task: number): void {
-    this.stale.add(task);
+  flag(task: number, flag: Flag): void {
+    this.flags.set(task, { ...this.flags.get(task), [flag]: true });
     this.refresh(task);
   }
 
@@ -182,7 +184,7 @@ export class RunState {
       value: this.values[task],
       error: this.errors.get(task),
       undoError: this.undoErrors.get(task),
-      ...(this.stale.has(task) && { stale: true }),
+      ...this.flags.get(task),
     };
   }
 }

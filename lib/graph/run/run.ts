@@ -14,8 +14,8 @@ import { createOperation, failure } from '../../kernel/index.js';
 import { callSite } from '../../support/call-site.js';
 import { timedOut } from '../../support/errors.js';
 import { setTimer } from '../../support/time.js';
-import { Comparison } from '../checkpoint/comparison.js';
-import { Records } from '../checkpoint/records.js';
+import { withLock } from '../checkpoint/lock.js';
+import { openCheckpoint } from '../checkpoint/open.js';
 import { restore } from '../checkpoint/restore.js';
 import { checkCheckpoint } from '../checkpoint/types.js';
 import { checkIds } from '../shape/node.js';
@@ -81,10 +81,7 @@ export function createRun(
   const state = new RunState(plan, selection);
   const op = createOperation(begin, options);
   const patience = new Patience();
-  const checkpointing = checkpoint && {
-    records: new Records(plan, checkpoint, patience),
-    comparison: new Comparison(plan, state.values, checkpoint),
-  };
+  const checkpointing = checkpoint && openCheckpoint(plan, state, checkpoint, patience);
   const undoLog = new UndoLog(op, plan, state, checkpointing, patience);
   const site = callSite();
   const context: RunContext = {
@@ -120,8 +117,10 @@ export function createRun(
       scheduler = new Scheduler(context, { concurrency, pools, keepGoing });
       scheduler.start();
     }
-    if (checkpointing) restore(context, checkpointing, start);
-    else start();
+    if (!checkpointing) return start();
+    withLock(op, checkpointing.access, { plan, site }, () =>
+      restore(context, checkpointing, start),
+    );
   }
 
   function expire(ms: number): void {
@@ -142,6 +141,7 @@ export function createRun(
   }
 
   function close(): void {
+    checkpointing?.access.unlock();
     patience.end();
     state.close();
   }

@@ -2,6 +2,7 @@ import { hasFailedCleanup, markUnclean, type Outcome } from '../../kernel/index.
 import { askedAt } from '../../support/call-site.js';
 import { GraphError } from '../errors.js';
 import { Reuse } from '../checkpoint/reuse.js';
+import { Saver } from '../checkpoint/saver.js';
 import type { RunContext, TaskListener } from './context.js';
 import { TaskRunner } from './task-runner.js';
 import { rank } from '../shape/plan.js';
@@ -34,17 +35,25 @@ export class Scheduler implements TaskListener {
     private readonly context: RunContext,
     private readonly limits: Limits,
   ) {
-    const { plan, checkpointing } = context;
+    const { op, plan, checkpointing } = context;
     this.unmet = new Int32Array(plan.size);
+    const saver = checkpointing && new Saver(context, checkpointing, this);
+    const runner = (this.runner = new TaskRunner(context, this, saver));
+    this.reuse =
+      saver &&
+      new Reuse(context, checkpointing, this, (task, start) => {
+        saver.expect(task, start);
+        runner.run(task);
+      });
+    checkpointing?.comparison.open.forEach(
+      (loaded, task) => op.halted || this.reuse?.giveEarly(task, loaded),
+    );
     this.ready = new ReadyTasks(
       plan,
       rank(plan, (task) => this.isPending(task)),
       limits.pools,
     );
-    this.runner = new TaskRunner(context, this);
-    this.reuse =
-      checkpointing && new Reuse(context, checkpointing, this, (task) => this.runner.run(task));
-    if (checkpointing?.comparison.ifChanged === 'refuse') {
+    if (checkpointing?.comparison.ifChanged === 'refuse' && !op.halted) {
       this.heldBack = [];
       context.undoLog.paused = true;
     }
@@ -101,6 +110,13 @@ export class Scheduler implements TaskListener {
     this.running--;
     this.ready.release(task);
     this.fill();
+  }
+
+  holdBack(task: number): boolean {
+    if (!this.heldBack) return false;
+    this.heldBack.push(task);
+    this.vacate(task);
+    return true;
   }
 
   /** A task that was given by a record is still ready to have that compared. */

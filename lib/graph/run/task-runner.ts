@@ -2,9 +2,9 @@ import type { Task } from '../../future/types.js';
 import { failure, originOf, seam, type Outcome, type Receiver } from '../../kernel/index.js';
 import { quote } from '../../support/check.js';
 import type { SavedRecord } from '../checkpoint/format.js';
+import type { Saver } from '../checkpoint/saver.js';
 import type { Inputs } from '../shape/node.js';
 import { parse } from '../shape/schema.js';
-import type { TaskStatus } from '../types.js';
 import { withAttempts } from './attempts.js';
 import type { RunContext, TaskListener } from './context.js';
 
@@ -13,6 +13,7 @@ export class TaskRunner {
   constructor(
     private readonly context: RunContext,
     private readonly listener: TaskListener,
+    private readonly saver: Saver | undefined,
   ) {}
 
   run(task: number): void {
@@ -33,7 +34,7 @@ export class TaskRunner {
     op.call((signal) => when(inputs, signal), {
       value: (wanted) => {
         if (op.halted) return;
-        if (!wanted) this.finish(task, 'skipped', undefined, undefined);
+        if (!wanted) this.finish(task, 'skipped', undefined, undefined, false);
         else if (this.context.suspension) this.listener.vacate(task);
         else this.attempt(task, inputs);
       },
@@ -42,9 +43,10 @@ export class TaskRunner {
   }
 
   private attempt(task: number, inputs: Inputs): void {
-    const { op, plan, state } = this.context;
+    const { op, plan, state, checkpointing } = this.context;
     const { id, run, options } = plan.nodes[task];
     const call = (signal: AbortSignal): unknown => {
+      checkpointing?.access.checkLock();
       seam.tool?.named(id);
       state.countAttempt(task);
       return run(inputs, signal);
@@ -83,7 +85,7 @@ export class TaskRunner {
       outlived: (attempt) => attempt.onStopped(undoLog.expect()),
       droppedValue: (outcome) => {
         const logging = this.check(task, outcome.result).then(
-          (value) => undoLog.add(task, value, originOf(outcome), false),
+          (value) => undoLog.add(task, { value, raw: outcome.result }, originOf(outcome), false),
           (error) => op.drop(failure(error)),
         );
         op.waitFor(logging.finally(undoLog.expect()));
@@ -92,19 +94,21 @@ export class TaskRunner {
   }
 
   /** A value comes with its `origin` if the task has an `undo`. */
-  private accept(task: number, value: unknown, origin?: object): void {
-    if (this.context.plan.nodes[task].options.output) return this.acceptLater(task, value, origin);
-    if (origin) this.context.undoLog.add(task, value, origin, true);
-    this.finish(task, 'result', value, value);
+  private accept(task: number, raw: unknown, origin?: object): void {
+    const { op, plan, undoLog } = this.context;
+    const late = op.halted;
+    if (plan.nodes[task].options.output) return this.acceptLater(task, raw, origin, late);
+    if (origin) undoLog.add(task, { value: raw, raw }, origin, true);
+    this.finish(task, 'result', raw, raw, late);
   }
 
-  private acceptLater(task: number, raw: unknown, origin: object | undefined): void {
+  private acceptLater(task: number, raw: unknown, origin: object | undefined, late: boolean): void {
     const { op, undoLog } = this.context;
     op.waitFor(
       this.check(task, raw).then(
         (value) => {
-          if (origin) undoLog.add(task, value, origin, true);
-          this.finish(task, 'result', value, raw);
+          if (origin) undoLog.add(task, { value, raw }, origin, true);
+          this.finish(task, 'result', value, raw, late);
         },
         (error) => this.recover(task, failure(error)),
       ),
@@ -118,23 +122,20 @@ export class TaskRunner {
       : value;
   }
 
-  /** `raw` is the value before the output schema, through which it will pass again when loaded. */
-  private finish(task: number, kind: SavedRecord['kind'], value: unknown, raw: unknown): void {
-    const { op, checkpointing } = this.context;
-    const status = kind === 'skipped' ? kind : 'fulfilled';
-    if (!checkpointing || op.doneWaiting) return this.listener.succeed(task, status, value);
-    const { records, comparison } = checkpointing;
-    this.save(task, records.save(task, comparison.recordOf(task, kind, value, raw)), status, value);
-  }
-
-  private save(task: number, saving: Promise<void>, status: TaskStatus, value: unknown): void {
-    const { listener } = this;
-    this.context.op.waitFor(
-      saving.then(
-        () => listener.succeed(task, status, value),
-        (error) => listener.fail(task, failure(error)),
-      ),
-    );
+  /** `raw` is the value before the output schema. A `late` one came after the task's signal had aborted. */
+  private finish(
+    task: number,
+    kind: SavedRecord['kind'],
+    value: unknown,
+    raw: unknown,
+    late: boolean,
+  ): void {
+    const { op, state } = this.context;
+    if (op.doneWaiting) return;
+    if (late) state.flag(task, 'late');
+    if (kind === 'fallback') state.flag(task, kind);
+    if (this.saver) this.saver.save(task, { kind, value, raw, late });
+    else this.listener.succeed(task, kind === 'skipped' ? kind : 'fulfilled', value);
   }
 
   private recover(task: number, outcome: Outcome): void {
@@ -143,7 +144,7 @@ export class TaskRunner {
     if (!fallback || outcome.cancelled || op.halted) return this.listener.fail(task, outcome);
     state.errors.set(task, outcome.result);
     op.call((signal) => fallback(outcome.result, signal), {
-      value: (value) => this.finish(task, 'fallback', value, value),
+      value: (value) => this.finish(task, 'fallback', value, value, op.halted),
       failure: (fault) => {
         const rethrown = fault.result === outcome.result;
         if (!rethrown) op.drop(outcome);

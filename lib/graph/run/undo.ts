@@ -1,16 +1,31 @@
-import type { Cleanups, Operation } from '../../kernel/index.js';
+import {
+  failure as failed,
+  type Cleanups,
+  type Operation,
+  type Outcome,
+} from '../../kernel/index.js';
 import { noop } from '../../support/observe.js';
+import { messageOf } from '../../support/plain.js';
+import type { MarkContent, Unfinished } from '../checkpoint/mark.js';
+import type { Loaded } from '../checkpoint/records.js';
+import { GraphError } from '../errors.js';
 import type { Plan } from '../shape/plan.js';
 import type { Checkpointing } from './context.js';
 import type { Patience } from './patience.js';
-import { Rollback, SAVED, type Done } from './rollback.js';
+import { ResumedRollback } from './resumed-rollback.js';
+import { Rollback, SAVED, type Done, type Undoable } from './rollback.js';
 import type { RunState } from './run-state.js';
+import { Undoer, type Step } from './undoer.js';
 
 /** What the tasks of a run have done that can be undone, and when that is. */
 export class UndoLog {
   /** While this is set, a run that stops undoes nothing. */
   paused = false;
+  /** Set to remove every record, and not only those that build on undone work. */
+  everything = false;
   private readonly done = new Map<number, Done>();
+  private readonly spared: number[] = [];
+  private unfinished: readonly Unfinished[] = [];
   /** How much work may yet add a value. */
   private stragglers = 0;
   private onNoStragglers = noop;
@@ -31,11 +46,12 @@ export class UndoLog {
     this.cleanups = this.op.cleanups();
   }
 
-  addSaved(task: number, value: unknown): void {
-    if (this.plan.nodes[task].options.undo) this.add(task, value, SAVED, true);
+  addSaved(task: number, { record, value, mismatch }: Loaded): void {
+    if (this.plan.nodes[task].options.undo && record.kind === 'result' && !mismatch)
+      this.add(task, { value, raw: record.value }, SAVED, true);
   }
 
-  add(task: number, value: unknown, origin: object, isResult: boolean): void {
+  add(task: number, undoable: Undoable, origin: object, isResult: boolean): void {
     const done: Done = this.done.get(task) ?? { values: new Map() };
     const isNew = !done.values.has(origin);
     this.done.set(task, done);
@@ -44,9 +60,19 @@ export class UndoLog {
       done.values.delete(SAVED);
       done.result = origin;
     }
-    done.values.set(origin, value);
+    done.values.set(origin, undoable);
     // The run has not waited for this value, so it is undone on its own, between the others.
-    if (isNew && this.rollback) this.cleanups?.defer(this.rollback.lateStep(task, value));
+    if (isNew && this.rollback) this.cleanups?.defer(this.rollback.lateStep(task, undoable.value));
+  }
+
+  /** The task keeps its record, and is left done. */
+  spare(task: number): void {
+    if (this.done.delete(task)) this.spared.push(task);
+  }
+
+  /** The rollback will first finish those of earlier runs. */
+  resume(unfinished: readonly Unfinished[]): void {
+    this.unfinished = unfinished;
   }
 
   /** Some work may yet add a value. Call the result once it cannot. */
@@ -57,20 +83,44 @@ export class UndoLog {
 
   /** Undoes one task at a time, dependants first, as the cleanups of the run. Then calls `end`. */
   rollBack(end: () => void): void {
-    if (this.paused) return end();
-    const rollback = new Rollback(this.plan, this.state, this.checkpointing, this.done);
-    if (this.done.size === 0 && this.stragglers === 0) {
+    const { op, plan, state, checkpointing, done, unfinished, everything } = this;
+    const lost = checkpointing?.access.lost;
+    if (this.paused || (lost && lost === op.outcome?.result)) return end();
+    const undoer = new Undoer(plan, state, checkpointing?.access);
+    const rollback = new Rollback(plan, state, checkpointing, undoer, done);
+    if (done.size + this.stragglers + unfinished.length === 0 && !everything) {
       this.rollback = rollback;
       return end();
     }
-    const cleanups = this.op.cleanups();
-    cleanups.defer(end);
-    cleanups.defer(async () => {
-      if (this.stragglers > 0)
-        await this.patience.forWork(new Promise((resolve) => (this.onNoStragglers = resolve)));
-      await rollback.spareWhatOthersBuildOn();
-      this.rollback = rollback;
-      for (const step of rollback.steps()) cleanups.defer(step);
-    });
+
+    const cleanups = op.cleanups();
+    const runNext = (steps: Step[]): void =>
+      steps.reverse().forEach((step) => cleanups.defer(step));
+    const resumed = checkpointing
+      ? unfinished.map((each) => new ResumedRollback(plan, checkpointing.records, undoer, each))
+      : [];
+    for (const task of resumed.flatMap((each) => each.tasks())) done.delete(task);
+    const failure = this.failure();
+    runNext([
+      ...resumed.flatMap((each) => each.steps()),
+      async () => {
+        if (this.stragglers > 0)
+          await this.patience.forWork(new Promise((resolve) => (this.onNoStragglers = resolve)));
+        await rollback.spareWhatOthersBuildOn(this.spared);
+        this.rollback = rollback;
+        runNext(rollback.steps(failure, everything, (error) => op.drop(failed(error))));
+      },
+      end,
+    ]);
+  }
+
+  /** What a later run says, if it has to finish this rollback. */
+  private failure(): MarkContent['failure'] {
+    const { ok, result } = this.op.outcome as Outcome;
+    if (ok) return { message: 'The checkpoint was being rolled back' };
+    // The reason of a cancel may be the GraphError of another run.
+    return result instanceof GraphError && result.report === this.state.report
+      ? { message: messageOf(result.cause), taskId: result.taskId }
+      : { message: typeof result === 'string' ? result : messageOf(result) };
   }
 }

@@ -17,10 +17,13 @@ import type { TaskOptions } from '../types.js';
 
 export type Inputs = Record<string, unknown>;
 
+/** A task's function may carry the data that it was made from, which a checkpoint counts as an input. */
+export const DEFINITION: unique symbol = Symbol.for('taskloom.definition.1');
+
 /** One checked task. Its needs are in the table. */
 export interface Node {
   readonly id: string;
-  readonly run: (inputs: Inputs, signal: AbortSignal) => unknown;
+  readonly run: ((inputs: Inputs, signal: AbortSignal) => unknown) & { [DEFINITION]?: unknown };
   readonly options: TaskOptions;
   /** Set for an input, which is given and never runs. */
   readonly schema?: Schema;
@@ -42,6 +45,7 @@ export const TASK_CHECKS: Checks = {
   output: checkSchema,
   pool: (name, value) => typeof value === 'string' || refuse(name, 'the name of a pool', value),
   undo: checkFunction,
+  reuseIf: checkFunction,
   version: (name, value) =>
     ['string', 'function'].includes(typeof value) || refuse(name, 'a string or a function', value),
 };
@@ -87,8 +91,8 @@ export function readInput(id: unknown, schema: unknown): Node {
 
 /** Reading each by its name is several times quicker than the loops below, and most tasks have none. */
 function hasOptions(task: TaskOptions): boolean {
-  const { retry, timeout, cost, when, fallback, output, pool, undo, version } = task;
-  return [retry, timeout, cost, when, fallback, output, pool, undo, version].some(
+  const { retry, timeout, cost, when, fallback, output, pool, undo, version, reuseIf } = task;
+  return [retry, timeout, cost, when, fallback, output, pool, undo, version, reuseIf].some(
     (each) => each !== undefined,
   );
 }

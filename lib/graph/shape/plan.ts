@@ -14,6 +14,8 @@ export interface Plan {
   readonly inputs: readonly number[];
   /** Some task has a `version`. */
   readonly versioned: boolean;
+  /** The tasks that have an `undo`. */
+  readonly undoable: readonly number[];
 }
 
 export function makePlan(table: TaskTable, size: number): Plan {
@@ -22,10 +24,12 @@ export function makePlan(table: TaskTable, size: number): Plan {
     throw cyclic(cycle.map((task) => nodes[task].id));
   });
   const inputs: number[] = [];
+  const undoable: number[] = [];
   let versioned = false;
   for (let task = 0; task < size; task++) {
     if (nodes[task].schema) inputs.push(task);
     if (nodes[task].options.version !== undefined) versioned = true;
+    if (nodes[task].options.undo) undoable.push(task);
   }
   return {
     size,
@@ -36,6 +40,7 @@ export function makePlan(table: TaskTable, size: number): Plan {
     order,
     inputs,
     versioned,
+    undoable,
   };
 }
 

@@ -55,10 +55,16 @@ export class TaskTable {
       .map((need) => this.nodes[need].id);
   }
 
-  /** The number of a task among the first `size`. `source` is the task or option that names it. */
-  find(id: string, size: number, source: Node | string): number {
+  /** The number of a task among the first `size`. */
+  numberOf(id: string, size: number): number | undefined {
     const number = this.numbers.get(id);
-    if (number !== undefined && number < size) return number;
+    return number !== undefined && number < size ? number : undefined;
+  }
+
+  /** `numberOf`, which throws for an unknown id. `source` is the task or option that names it. */
+  find(id: string, size: number, source: Node | string): number {
+    const number = this.numberOf(id, size);
+    if (number !== undefined) return number;
     const who = typeof source === 'string' ? `${source} names` : `Task ${quote(source.id)} needs`;
     const others = this.nodes.slice(0, size).filter((node) => node !== source);
     throw new GraphDefinitionError(

@@ -1,0 +1,113 @@
+import { map } from '../../combinators/map.js';
+import { future, type Future } from '../../future/future.js';
+import { noop } from '../../support/observe.js';
+import type { Patience } from '../run/patience.js';
+import { isAbsent, isRemoved, REMOVED, storeKey, type Part, type Path } from './format.js';
+import type { Hold } from './lock.js';
+import type { Checkpoint } from './types.js';
+
+/** How many calls a store gets at a time. */
+const CONCURRENCY = 16;
+
+/** Calls the store for each item. A store cannot hear a signal, so a cancel does not wait for the calls. */
+export function inParallel<Item, T>(
+  items: ArrayLike<Item>,
+  action: (item: Item) => Promise<T>,
+): Future<T[]> {
+  const results = new Array<T>(items.length);
+  let next = 0;
+  async function work(signal: AbortSignal): Promise<void> {
+    for (let at; !signal.aborted && (at = next++) < items.length;)
+      results[at] = await action(items[at]);
+  }
+  const workers = Array(Math.min(CONCURRENCY, items.length));
+  return map(workers, (_, signal) => future(work(signal))).andThen(() => results);
+}
+
+/** A store as one run uses it: under the run's lock, and within its patience once the run is stopping. */
+export class StoreAccess {
+  /** Set while the run has the lock. */
+  hold: Hold | undefined;
+  /** Set once the run has lost the lock. Nothing is written from then on. */
+  lost: Error | undefined;
+  readonly checkpoint: Readonly<Checkpoint>;
+  /** The writes that the store has not answered, by key. One may land after the run has given up. */
+  private readonly writes = new Map<string, Promise<unknown>>();
+
+  constructor(
+    { store, key, ifChanged, ifBusy }: Checkpoint,
+    private readonly patience: Patience,
+  ) {
+    this.checkpoint = { store, key, ifChanged, ifBusy };
+  }
+
+  keyOf(path: Path, part?: Part): string {
+    return storeKey(this.checkpoint.key, path, part);
+  }
+
+  /** Throws if the lock is lost. */
+  checkLock(): void {
+    this.hold?.check();
+    if (this.lost) throw this.lost;
+  }
+
+  /** Gives up the lock, once no write is under way that the next holder could miss. */
+  unlock(): void {
+    const { hold, writes } = this;
+    this.hold = undefined;
+    hold?.leave(writes.size > 0 ? Promise.allSettled(writes.values()) : undefined);
+  }
+
+  /** What the store has, or `undefined`. It has no time limit, since a stopping run does not wait for it. */
+  async get(key: string): Promise<unknown> {
+    const stored = await this.checkpoint.store.get(key);
+    return isAbsent(stored) ? undefined : stored;
+  }
+
+  /** `get` for a run that may be stopping. It comes after the run's own write of that key. */
+  async getAfterWrite(key: string): Promise<unknown> {
+    await this.patience.forStore(this.writes.get(key)?.catch(noop));
+    return this.patience.forStore(this.get(key));
+  }
+
+  async set(key: string, record: object): Promise<void> {
+    // This is how Keyv tells of a failure, unless it is set to throw.
+    if ((await this.write('set', key, record)) === false)
+      throw new Error("the store's set gave false");
+  }
+
+  /** Deletes a key that nothing depends on. */
+  async clear(key: string): Promise<void> {
+    if ((await this.write('delete', key)) === false && (await this.getAfterWrite(key)))
+      throw new Error('the store still has it after delete');
+  }
+
+  /**
+   * Fulfils only once the key is known to be gone for good. A store's word for that is not enough:
+   * Keyv's `delete` gives false for a failure as for a missing key.
+   */
+  async remove(key: string, wasThere: boolean): Promise<void> {
+    const deleted = await this.write('delete', key);
+    if ((await this.getAfterWrite(key)) !== undefined)
+      throw new Error('the store still has it after delete');
+    if (deleted !== false || !wasThere) return;
+    // A store that is down may answer just as if the key were missing. It cannot give back a mark.
+    await this.set(key, REMOVED);
+    if (!isRemoved(await this.patience.forStore(this.checkpoint.store.get(key))))
+      throw new Error('the store does not answer reads');
+    await this.write('delete', key);
+  }
+
+  private write(method: 'set' | 'delete', key: string, ...record: object[]): Promise<unknown> {
+    this.checkLock();
+    const { writes, hold } = this;
+    // A store without a lock gets no further argument: Keyv would take it for a time to live.
+    const args = hold ? [key, ...record, hold.lock] : [key, ...record];
+    const { store } = this.checkpoint;
+    const write = (async (): Promise<unknown> => Reflect.apply(store[method], store, args))();
+    const forget = (): unknown => writes.get(key) === write && writes.delete(key);
+    writes.set(key, write);
+    write.then(forget, forget);
+    return this.patience.forStore(write);
+  }
+}

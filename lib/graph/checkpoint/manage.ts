@@ -1,0 +1,115 @@
+// What can be done with a checkpoint outside a run.
+import { operation, type Future } from '../../future/future.js';
+import { checkOptions, type Options } from '../../future/types.js';
+import { callSite } from '../../support/call-site.js';
+import { DEFAULT_PATIENCE, Patience } from '../run/patience.js';
+import { RunState } from '../run/run-state.js';
+import { UndoLog } from '../run/undo.js';
+import { select, type Plan } from '../shape/plan.js';
+import { inParallel, StoreAccess } from './access.js';
+import { withLock } from './lock.js';
+import { findUnfinished, Mark, type Unfinished } from './mark.js';
+import { openCheckpoint } from './open.js';
+import { Records, type Loaded } from './records.js';
+import { checkCheckpoint, type Checkpoint, type SavedRun } from './types.js';
+
+function checkArguments(checkpoint: Checkpoint, options: Options | undefined): void {
+  checkCheckpoint('checkpoint', checkpoint);
+  checkOptions(options);
+}
+
+/** All that is saved for a graph. */
+function loadAll(
+  plan: Plan,
+  access: StoreAccess,
+  records: Records,
+): Future<{ saved: Map<number, Loaded>; unfinished: Unfinished[] }> {
+  const tasks = [...Array(plan.size).keys()].filter((task) => !plan.nodes[task].schema);
+  return inParallel(tasks, (task) => records.load(task)).andThen((all) =>
+    inParallel(plan.undoable, (task) => findUnfinished(access, plan.nodes[task].id)).andThen(
+      (found) => ({
+        saved: new Map(all.flatMap((loaded, at) => (loaded ? [[tasks[at], loaded] as const] : []))),
+        unfinished: found.flatMap((each) => each ?? []),
+      }),
+    ),
+  );
+}
+
+export function readCheckpoint(
+  plan: Plan,
+  checkpoint: Checkpoint,
+  options?: Options,
+): Future<SavedRun> {
+  checkArguments(checkpoint, options);
+  const access = new StoreAccess(checkpoint, new Patience());
+  const isCache = (checkpoint.ifChanged ?? (plan.versioned && 'rerun')) === 'rerun';
+  return loadAll(plan, access, new Records(plan, access)).andThen(({ saved, unfinished }) => {
+    const entries = [...saved].flatMap(([task, { value, mismatch }]) => {
+      // A cache may well hold the value of an earlier version, which had another schema.
+      if (mismatch && !isCache) throw mismatch;
+      return mismatch ? [] : [[plan.nodes[task].id, value] as const];
+    });
+    return {
+      results: Object.fromEntries(entries),
+      waiting: [],
+      rollingBack: unfinished.length > 0,
+    };
+  }, options);
+}
+
+export function clearCheckpoint(
+  plan: Plan,
+  checkpoint: Checkpoint,
+  options?: Options,
+): Future<void> {
+  checkArguments(checkpoint, options);
+  const site = callSite();
+  const access = new StoreAccess(checkpoint, new Patience());
+  const records = new Records(plan, access);
+  // The marks go last, so that a crash in between cannot bring back half of a failed run.
+  const clear = (): Future<void> =>
+    inParallel(plan.order, (task) => records.clear(task))
+      .andThen(() =>
+        inParallel(plan.undoable, (task) => new Mark(access, plan.nodes[task].id).clear()),
+      )
+      .andThen(() => {});
+  return operation(options, undefined, (op) => {
+    op.onDoneWaiting(() => access.unlock());
+    withLock(op, access, { plan, site, joinsAnyRun: true }, () => op.follow(clear()));
+  });
+}
+
+export function rollBackCheckpoint(
+  plan: Plan,
+  checkpoint: Checkpoint,
+  options?: Options,
+): Future<void> {
+  checkArguments(checkpoint, options);
+  const site = callSite();
+  const patience = new Patience();
+  const state = new RunState(plan, select(plan, undefined));
+  const checkpointing = openCheckpoint(plan, state, checkpoint, patience);
+  const { access, records } = checkpointing;
+
+  return operation(options, undefined, (op) => {
+    const undoLog = new UndoLog(op, plan, state, checkpointing, patience);
+    undoLog.open();
+    op.onHalt(() => patience.begin(Math.max(options?.grace ?? 0, DEFAULT_PATIENCE)));
+    op.onDoneWaiting(() => undoLog.rollBack(() => (access.unlock(), patience.end())));
+
+    function tearDown({ saved, unfinished }: Awaited<ReturnType<typeof loadAll>>): void {
+      if (op.halted) return;
+      for (const [task, { mismatch }] of saved)
+        if (mismatch && plan.nodes[task].options.undo) throw mismatch;
+      for (const [task, loaded] of saved) undoLog.addSaved(task, loaded);
+      undoLog.resume(unfinished);
+      undoLog.everything = true;
+      // The undos are the cleanups of this operation, as they are of a run.
+      op.resolve(undefined);
+    }
+
+    withLock(op, access, { plan, site, wanted: true }, () =>
+      op.follow(loadAll(plan, access, records), { value: tearDown }),
+    );
+  });
+}

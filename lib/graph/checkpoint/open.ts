@@ -1,0 +1,23 @@
+import type { Checkpointing } from '../run/context.js';
+import type { Patience } from '../run/patience.js';
+import type { RunState } from '../run/run-state.js';
+import type { Plan } from '../shape/plan.js';
+import { StoreAccess } from './access.js';
+import { Comparison } from './comparison.js';
+import { Records } from './records.js';
+import type { Checkpoint } from './types.js';
+
+/** The parts with which one run uses its checkpoint. Nothing is read yet. */
+export function openCheckpoint(
+  plan: Plan,
+  state: RunState,
+  checkpoint: Checkpoint,
+  patience: Patience,
+): Checkpointing {
+  const access = new StoreAccess(checkpoint, patience);
+  return {
+    access,
+    records: new Records(plan, access),
+    comparison: new Comparison(plan, state.values, checkpoint),
+  };
+}

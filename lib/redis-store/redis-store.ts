@@ -1,0 +1,104 @@
+import { decode, encode } from '../encoding/envelope.js';
+import type { CheckpointLock, CheckpointStore } from '../graph/checkpoint/types.js';
+import {
+  checkFields,
+  checkNumber,
+  checkString,
+  hasMethod,
+  quote,
+  refuse,
+} from '../support/check.js';
+import { Turns } from '../support/turns.js';
+import { outlast, type RedisClient } from './client.js';
+import { takeLock, type RedisLock } from './lock.js';
+
+/** The options of {@link redisStore}. */
+export interface RedisStoreOptions {
+  /** Goes before every key. On a cluster it needs a hash tag, as in `{app}:`. Default: none. */
+  prefix?: string | undefined;
+  /** Milliseconds after which a lock expires once its holder stops renewing it. Default 10,000. */
+  lease?: number | undefined;
+}
+
+/** Values by key in Redis. Made by {@link redisStore}. */
+export interface RedisStore extends Required<CheckpointStore> {
+  /** The value, or `undefined`. It rejects, naming the Redis key, if that is damaged. */
+  get(key: string): Promise<unknown>;
+  /** Fulfils once Redis has the value. */
+  set(key: string, value: unknown, lock?: CheckpointLock): Promise<void>;
+  /** Fulfils with whether there was a value. */
+  delete(key: string, lock?: CheckpointLock): Promise<boolean>;
+}
+
+// Each script works on its last key and value, so it runs with or without a lock before them.
+// A read is a script too, because a cluster's client may send a plain GET to a replica that lags.
+const GET = `return redis.call('GET', KEYS[#KEYS])`;
+const SET = `return redis.call('SET', KEYS[#KEYS], ARGV[#ARGV])`;
+const DELETE = `return redis.call('DEL', KEYS[#KEYS])`;
+
+/**
+ * Makes a checkpoint store on your ioredis client, for runs on several machines. It keeps the same
+ * values as `fileStore`, and a save rejects for any other. A call outlasts an outage that is shorter
+ * than `lease`, and then rejects with the client's error. Its calls cannot be cancelled. It never
+ * closes the client.
+ *
+ * @example
+ * await deploy.run({ checkpoint: { store: redisStore(new Redis(url)), key: 'v1.4', ifChanged: 'refuse' } });
+ */
+export function redisStore(client: RedisClient, options?: RedisStoreOptions): RedisStore {
+  // node-redis has an `eval` with other arguments, and no `status`.
+  if (!hasMethod(client, 'eval') || typeof client.status !== 'string')
+    refuse('client', 'an ioredis client, such as new Redis(url)', client);
+  checkFields(options, {
+    prefix: checkString,
+    lease: (name, value) =>
+      checkNumber(
+        name,
+        value,
+        'a whole number of milliseconds above 0',
+        (ms) => ms > 0 && Number.isSafeInteger(ms),
+      ),
+  });
+  const { prefix = '', lease = 10_000 } = options ?? {};
+  const { keyPrefix = '' } = (client as { options?: { keyPrefix?: string } }).options ?? {};
+  // A write checks the lock in the same script, so both keys must be on one node.
+  if (client.isCluster && !/^[^{]*\{[^}]+\}/.test(keyPrefix + prefix))
+    refuse('prefix', 'a string with a hash tag on a cluster, such as "{app}:"', prefix, RangeError);
+  const turns = new Turns();
+
+  /** A lone surrogate has no UTF-8, so JSON's escape stands for it. */
+  function redisKey(key: string): string {
+    checkString('key', key);
+    return prefix + key.replace(/\p{Cs}/gu, (half) => JSON.stringify(half).slice(1, -1));
+  }
+
+  function run(script: string, key: string, values: string[], lock?: unknown): Promise<unknown> {
+    const command = hasMethod(lock, 'whileHeld')
+      ? () => (lock as RedisLock).whileHeld(script, [key], values)
+      : () => client.eval(script, 1, key, ...values);
+    return turns.take(key, () => outlast(client, lease, command));
+  }
+
+  return {
+    async get(key) {
+      const text = await run(GET, redisKey(key), []);
+      try {
+        return typeof text === 'string' ? decode(key, text) : undefined;
+      } catch (cause) {
+        throw new Error(
+          `The Redis key ${quote(redisKey(key))} ${(cause as Error).message}. Delete it to have its task run again.`,
+          { cause },
+        );
+      }
+    },
+    async set(key, value, lock) {
+      await run(SET, redisKey(key), [encode(key, value, 'redisStore')], lock);
+    },
+    async delete(key, lock) {
+      return Number(await run(DELETE, redisKey(key), [], lock)) === 1;
+    },
+    async lock(key, holder) {
+      return takeLock(client, redisKey(key), holder, lease);
+    },
+  };
+}
