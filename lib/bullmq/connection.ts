@@ -1,12 +1,9 @@
 // Talking to a Redis that may be away, through a Queue that its user may close.
 import { setTimeout as delay } from 'node:timers/promises';
 import type { Queue } from 'bullmq';
-import { messageOf } from '../support/plain.js';
+import { isOutage } from '../support/redis-outage.js';
 import { setTimer } from '../support/time.js';
 
-/** How a client without an offline queue, or with limited retries, says that Redis is away. */
-const AWAY =
-  /isn't writeable|max retries per request|Connection is closed|Command timed out|client is offline|^LOADING|ECONN|EPIPE|ETIMEDOUT/i;
 const RETRY_DELAY = 100;
 
 /** Repeats a command, which must be safe to repeat, while Redis is away and `wanted()` holds. */
@@ -19,7 +16,7 @@ export async function persist<T>(
     try {
       return await command();
     } catch (error) {
-      if (!AWAY.test(messageOf(error))) throw error;
+      if (!isOutage(error)) throw error;
       await delay(RETRY_DELAY, undefined, { ref: false });
       if (queue.closing || !wanted()) throw error;
     }
