@@ -43,6 +43,7 @@ function packageTask(name: string): TaskSpec<string> {
     version: () => hashOf(path),
     // The value is a hash of the output, so a build that changes nothing disturbs no dependant.
     run: () => shell(data.build, path).andThen(() => hashOf(join(path, 'dist'))),
+    reuseIf: async (saved) => saved === (await hashOf(join(path, 'dist')).catch(() => 'missing')),
   };
 }
 
@@ -61,7 +62,7 @@ for (const name of ['SIGINT', 'SIGTERM'] as const) {
 
 try {
   run = graphFrom<string>(names.map(packageTask)).run({
-    checkpoint: { store: fileStore(join(root, '.cache')), key: 'build' },
+    checkpoint: { store: fileStore(join(root, '.cache')), key: 'build', ifChanged: 'rerun' },
     concurrency: 4,
     onEvent: progress({ stream: process.stdout }),
   });

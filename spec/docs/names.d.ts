@@ -49,3 +49,7 @@ declare const countWords: Call<string, number>;
 declare const workerFile: string;
 declare const hashOfSources: () => Promise<string>;
 declare const migrations: ((signal: AbortSignal) => Promise<void>)[];
+declare const store: import('taskloom').CheckpointStore;
+declare const buildBundle: Load<{ path: string; hash: string }>;
+declare const createServer: Load<string>;
+declare const deleteServer: (id: string) => Promise<void>;

@@ -76,3 +76,8 @@ test('a failed build shows its output, and is built again although its source is
   writeFileSync(`${root}/admin/index.js`, source);
   expect(build().built).toEqual(['admin']);
 });
+
+test('a package whose output was deleted is built again', () => {
+  rmSync(`${root}/money/dist`, { recursive: true });
+  expect(build().built).toEqual(['money']);
+});
