@@ -1,4 +1,5 @@
 import { checkFunction, isObject, quote, refuse } from '../support/check.js';
+import { digestOfDefinition } from '../graph/checkpoint/comparison.js';
 import { graphFrom, type Graph } from '../graph/graph.js';
 import { DEFINITION, type Node } from '../graph/shape/node.js';
 import type { TaskSpec } from '../graph/types.js';
@@ -38,7 +39,8 @@ export function loadGraph(data: unknown, handlers: Readonly<Record<string, Handl
       const { id } = spec;
       const handler = handlers[task.run];
       const run: Node['run'] = (inputs, signal) => handler({ id, inputs, with: settings }, signal);
-      run[DEFINITION] = [task.run, settings];
+      // Taken now, since a handler may change its `with`.
+      run[DEFINITION] = digestOfDefinition(task.run, settings);
       return { ...spec, run };
     }),
   );

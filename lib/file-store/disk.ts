@@ -57,9 +57,16 @@ export function readText(file: string): Promise<string | undefined> {
   );
 }
 
+const modeOf = async (file: string): Promise<number | undefined> =>
+  (await stat(file).catch(unlessMissing))?.mode;
+
+/** A record is deleted before its task runs again, and must then come back with its mode. */
+const formerModes = new Map<string, number>();
+const MAX_FORMER_MODES = 10_000;
+
 /** Replaces the file, and keeps its mode. `check` throws if the write must not take effect any more. */
 export async function writeText(file: string, text: string, check: () => void): Promise<void> {
-  const mode = (await stat(file).catch(unlessMissing))?.mode;
+  const mode = (await modeOf(file)) ?? formerModes.get(file);
   const temporary = temporaryName(file);
   try {
     await inFolder(dirname(file), () => withDescriptor(() => writeAndSync(temporary, text, mode)));
@@ -70,11 +77,15 @@ export async function writeText(file: string, text: string, check: () => void): 
     await unlink(temporary).catch(noop);
     throw error;
   }
+  formerModes.delete(file);
   await syncFolder(dirname(file));
 }
 
 /** Gives whether there was such a file. */
 export async function removeFile(file: string, check: () => void): Promise<boolean> {
+  const mode = await modeOf(file);
+  if (formerModes.size === MAX_FORMER_MODES) formerModes.clear();
+  if (mode !== undefined) formerModes.set(file, mode);
   const removed = await persist(() => (check(), unlink(file))).then(() => true, unlessMissing);
   if (removed) await syncFolder(dirname(file));
   return removed ?? false;

@@ -1,21 +1,21 @@
 import { join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { decode, encode } from '../encoding/envelope.js';
-import type { CheckpointLock, CheckpointStore } from '../graph/checkpoint/types.js';
+import type { CheckpointStore } from '../graph/checkpoint/types.js';
 import { checkString, isObject, quote, refuse } from '../support/check.js';
 import { sha256 } from '../support/sha256.js';
 import { Turns } from '../support/turns.js';
 import { readText, removeFile, writeText } from './disk.js';
-import { takeLock } from './lock.js';
+import { checkHeld, takeLock } from './lock.js';
 
 /** A folder of values by key. Made by {@link fileStore}. */
 export interface FileStore extends CheckpointStore {
   /** The value, or `undefined`. It rejects, naming the file, if that is damaged. */
   get(key: string): Promise<unknown>;
   /** Fulfils once the value is on disk. If it rejects, the old value or the new one is there, whole. */
-  set(key: string, value: unknown, lock?: CheckpointLock): Promise<void>;
+  set(key: string, value: unknown, token?: unknown): Promise<void>;
   /** Fulfils, with whether there was a value, once it is gone from the disk. */
-  delete(key: string, lock?: CheckpointLock): Promise<boolean>;
+  delete(key: string, token?: unknown): Promise<boolean>;
 }
 
 /**
@@ -45,25 +45,20 @@ export function fileStore(folder: string | URL): FileStore & Required<Pick<FileS
       const file = pathOf(key, '.json');
       return turns.take(key, () => read(key, file));
     },
-    async set(key, value, lock?: CheckpointLock) {
+    async set(key, value, token) {
       const file = pathOf(key, '.json');
       // The caller may change the value while this waits for its turn.
       const text = encode(key, value, 'fileStore');
-      return turns.take(key, () => writeText(file, text, () => checkHeld(lock)));
+      return turns.take(key, () => writeText(file, text, () => checkHeld(token)));
     },
-    async delete(key, lock?: CheckpointLock) {
+    async delete(key, token) {
       const file = pathOf(key, '.json');
-      return turns.take(key, () => removeFile(file, () => checkHeld(lock)));
+      return turns.take(key, () => removeFile(file, () => checkHeld(token)));
     },
     async lock(key, holder) {
       return takeLock(pathOf(key, '.lock'), holder);
     },
   };
-}
-
-/** Keyv passes a time to live in this place. */
-function checkHeld(lock: CheckpointLock | undefined): void {
-  lock?.signal?.throwIfAborted();
 }
 
 async function read(key: string, file: string): Promise<unknown> {

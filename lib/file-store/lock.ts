@@ -8,9 +8,17 @@
 // the lock; two waiters can both remove a stale lock; and it listens for signals. The packages
 // for the kernel's file locks are native addons, which do not survive a bundler.
 import { randomUUID } from 'node:crypto';
-import { existsSync, rmdirSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  existsSync,
+  mkdirSync,
+  renameSync,
+  rmdirSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { mkdir, readdir, rename, rm, rmdir, stat, unlink, writeFile } from 'node:fs/promises';
-import { dirname, join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import * as timers from 'node:timers';
 import type { CheckpointLock } from '../graph/checkpoint/types.js';
 import { quote } from '../support/check.js';
@@ -34,22 +42,35 @@ const { setInterval, clearInterval } = timers;
 
 type Content = Owner & { readonly taskloom: 1; readonly holder: string };
 
+const READ_ONLY = ['EACCES', 'EPERM', 'EROFS', 'ERR_ACCESS_DENIED'];
+
+/** Throws if `token` is that of a lock that is lost. Keyv passes a time to live in its place. */
+export function checkHeld(token: unknown): void {
+  if (typeof token === 'function') token();
+}
+
 /** Takes the lock, or gives the name of its holder. */
 export async function takeLock(folder: string, holder: string): Promise<CheckpointLock | string> {
   const staged = temporaryName(folder);
   const name = `${randomUUID()}.json`;
-  await inFolder(dirname(folder), () => mkdir(staged));
+  const content = (): string =>
+    JSON.stringify({ taskloom: 1, holder, ...currentOwner() } satisfies Content);
   try {
-    await withDescriptor(() => {
-      const content: Content = { taskloom: 1, holder, ...currentOwner() };
-      return writeFile(join(staged, name), JSON.stringify(content));
-    });
+    await inFolder(dirname(folder), () => mkdir(staged));
+  } catch (error) {
+    if (!READ_ONLY.includes(codeOf(error))) throw error;
+    // A run that cannot write can still use what is saved, once no other run is changing it.
+    const free = { signal: new AbortController().signal, release: noop };
+    return (await liveHolder(folder, Date.now()).catch(noop)) ?? free;
+  }
+  try {
+    await withDescriptor(() => writeFile(join(staged, name), content()));
     // The file system's own clock, since the clocks of two machines may differ.
     const { mtimeMs: now } = await stat(join(staged, name));
     for (let attempt = 1; ; attempt++) {
       try {
         await rename(staged, folder);
-        return holdLock(join(folder, name));
+        return holdLock(join(folder, name), content());
       } catch (error) {
         // Windows answers EPERM for any folder that exists.
         if (!['ENOTEMPTY', 'EEXIST', 'EPERM'].includes(codeOf(error)) || attempt > 100) throw error;
@@ -88,12 +109,36 @@ function parseContent(text: string): Content | undefined {
   }
 }
 
+/** Tells a folder from one that has been deleted and made again. */
+function identityOf(folder: string): string {
+  const stats = statSync(folder, { throwIfNoEntry: false });
+  return `${stats?.ino} ${stats?.birthtimeMs}`;
+}
+
 /** The calls here are synchronous, so that no queue of saves can delay them. */
-function holdLock(file: string): CheckpointLock {
+function holdLock(file: string, content: string): CheckpointLock {
   const lost = new AbortController();
+  const root = dirname(dirname(file));
+  let store = identityOf(root);
+  let released = false;
+
+  /** A task such as `clean` may delete the whole store. That is no takeover, unless another run was quicker. */
+  function retake(): boolean {
+    const staged = temporaryName(dirname(file));
+    try {
+      if (released || identityOf(root) === store) return false;
+      mkdirSync(staged, { recursive: true });
+      writeFileSync(join(staged, basename(file)), content);
+      renameSync(staged, dirname(file));
+      store = identityOf(root);
+      return true;
+    } catch {
+      return false;
+    }
+  }
 
   function check(): void {
-    if (lost.signal.aborted || existsSync(file)) return;
+    if (lost.signal.aborted || existsSync(file) || retake()) return;
     clearInterval(renewal);
     lost.abort(new Error(`the lock ${quote(dirname(file))} was removed or taken over`));
   }
@@ -103,7 +148,8 @@ function holdLock(file: string): CheckpointLock {
       // A write, unlike utimes, takes its time from the file server. The file starts with this byte already.
       writeFileSync(file, '{', { flag: 'r+' });
     } catch {
-      check();
+      // A store that is being deleted must not be made again under the deleter's hands.
+      if (existsSync(root)) check();
     }
   }, RENEW_EVERY).unref();
 
@@ -112,7 +158,9 @@ function holdLock(file: string): CheckpointLock {
       check();
       return lost.signal;
     },
+    token: () => (check(), lost.signal.throwIfAborted()),
     release() {
+      released = true;
       clearInterval(renewal);
       rmSync(file, { force: true });
       try {

@@ -8,7 +8,7 @@ import { makePlan, type Plan } from './shape/plan.js';
 import { createRun, type GraphRun } from './run/run.js';
 import type { InputOf, OutputOf, Schema } from './shape/schema.js';
 import { TaskTable, type Needs } from './shape/table.js';
-import type { Checked, RunOptions, TaskOptions, TaskSpec } from './types.js';
+import type { Checked, RunOptions, Skipped, TaskOptions, TaskSpec } from './types.js';
 
 type Verdict = boolean | PromiseLike<boolean>;
 type Nothing = Record<never, never>;
@@ -22,8 +22,6 @@ type NewId<Id extends string, R> = Id extends keyof R
     ? Id
     : `The id '${Id}' is used twice`
   : Id;
-
-type Skipped<When> = [When] extends [never] ? never : undefined;
 
 // A call with a list of needs must not be a candidate for the overload of `task` that has none, or a
 // mistyped need is reported as "No overload matches". So there a list, known by its `indexOf`, asks for impossibly many arguments.
@@ -137,7 +135,7 @@ export interface Graph<R = Record<string, unknown>, In = Nothing> {
   /**
    * A Future that takes the lock, undoes every saved task, dependants first, and deletes all records.
    * If an undo fails, the others are still tried, that task keeps its record, and the Future rejects
-   * with the error, or with an `AggregateError` of several. A cancel stops it only before it has
+   * with an error that names the task, or with an `AggregateError` of several. A cancel stops it only before it has
    * begun to undo.
    *
    * @example

@@ -7,6 +7,15 @@ import type { OutputOf, Schema } from './shape/schema.js';
 /** A task's value: what its `output` schema gives, or else what its function does. */
 export type Checked<T, Output extends Schema> = [Output] extends [never] ? T : OutputOf<Output>;
 
+/** The value of a task that its `when` may skip. */
+export type Skipped<When> = [When] extends [never] ? never : undefined;
+
+/**
+ * A function that is checked as a method is. TypeScript looks at a named `undo` before it has
+ * inferred the task's value, and would otherwise refuse it.
+ */
+type Callback<Args extends unknown[], Result> = { method(...args: Args): Result }['method'];
+
 declare const FROM_REPORT: unique symbol;
 
 /** Marks the `results` of a report, which `given` takes as they are. It exists only as a type. */
@@ -38,24 +47,26 @@ export interface TaskOptions<
   /** The pool, among the run's `pools`, of which the task takes a slot. */
   pool?: string | undefined;
   /** Takes back what the task did, if the run fails or is cancelled. Dependants go first. */
-  undo?: ((value: NoInfer<Checked<T, Output>>) => unknown) | undefined;
+  undo?: Callback<[value: NoInfer<Checked<T, Output>>], unknown> | undefined;
   /** What else the result depends on, such as a hash of source files. A checkpoint counts it as an input. */
   version?:
     string | ((inputs: In, signal: AbortSignal) => string | PromiseLike<string>) | undefined;
-  /**
-   * Asked about a saved value that a checkpoint would reuse. If false, the task runs again. Write it
-   * after `fallback`, since TypeScript infers from left to right.
-   */
+  /** Asked about a saved value that a checkpoint would reuse. If false, the task runs again. */
   reuseIf?:
-    | ((
-        value: NoInfer<Checked<T, Output> | Awaited<Fallback>>,
-        signal: AbortSignal,
-      ) => boolean | PromiseLike<boolean>)
+    | Callback<
+        [
+          value: NoInfer<Checked<T, Output> | Awaited<Fallback> | Skipped<When>>,
+          signal: AbortSignal,
+        ],
+        boolean | PromiseLike<boolean>
+      >
     | undefined;
 }
 
 /** One task for `graphFrom`. */
 export interface TaskSpec<T = unknown> extends TaskOptions<Record<string, T>, T> {
+  /** Asked about a saved value that a checkpoint would reuse. If false, the task runs again. */
+  reuseIf?: Callback<[value: T, signal: AbortSignal], boolean | PromiseLike<boolean>> | undefined;
   id: string;
   needs?: readonly string[] | undefined;
   run: (inputs: Record<string, T>, signal: AbortSignal) => T | PromiseLike<T>;

@@ -22,8 +22,8 @@ const RELEASE = `return redis.call('DEL', KEYS[1])`;
 /** A holder soon learns that Redis has restarted without its data, however long the lease is. */
 const MAX_RENEWAL_GAP = 1000;
 
-/** A lock that can also run a script in one step with the check that it is held. */
-export interface RedisLock extends CheckpointLock {
+/** The token of a lock. It runs a script in one step with the check that the lock is held. */
+export interface Token {
   /** The script finds `keys` from KEYS[2] on, and `values` from ARGV[2] on. */
   whileHeld(script: string, keys: string[], values: string[]): Promise<unknown>;
 }
@@ -34,7 +34,7 @@ export async function takeLock(
   key: string,
   holder: string,
   lease: number,
-): Promise<RedisLock | string> {
+): Promise<CheckpointLock | string> {
   // A reply that was long on its way leaves little of the lease, so the lock is taken once more.
   for (let attempt = 1; ; attempt++) {
     const asked = now();
@@ -52,7 +52,7 @@ function holdLock(
   holder: string,
   lease: number,
   expiry: number,
-): RedisLock {
+): CheckpointLock {
   const lost = new AbortController();
   let clearTimer = noop;
   let renewing = false;
@@ -109,7 +109,7 @@ function holdLock(
       isHeld();
       return lost.signal;
     },
-    whileHeld,
+    token: { whileHeld } satisfies Token,
     release() {
       clearTimer();
       return client.eval(IF_HELD + RELEASE, 1, key, holder);

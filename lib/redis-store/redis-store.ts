@@ -1,5 +1,5 @@
 import { decode, encode } from '../encoding/envelope.js';
-import type { CheckpointLock, CheckpointStore } from '../graph/checkpoint/types.js';
+import type { CheckpointStore } from '../graph/checkpoint/types.js';
 import {
   checkFields,
   checkNumber,
@@ -10,7 +10,7 @@ import {
 } from '../support/check.js';
 import { Turns } from '../support/turns.js';
 import { outlast, type RedisClient } from './client.js';
-import { takeLock, type RedisLock } from './lock.js';
+import { takeLock, type Token } from './lock.js';
 
 /** The options of {@link redisStore}. */
 export interface RedisStoreOptions {
@@ -25,9 +25,9 @@ export interface RedisStore extends Required<CheckpointStore> {
   /** The value, or `undefined`. It rejects, naming the Redis key, if that is damaged. */
   get(key: string): Promise<unknown>;
   /** Fulfils once Redis has the value. */
-  set(key: string, value: unknown, lock?: CheckpointLock): Promise<void>;
+  set(key: string, value: unknown, token?: unknown): Promise<void>;
   /** Fulfils with whether there was a value. */
-  delete(key: string, lock?: CheckpointLock): Promise<boolean>;
+  delete(key: string, token?: unknown): Promise<boolean>;
 }
 
 // Each script works on its last key and value, so it runs with or without a lock before them.
@@ -38,8 +38,8 @@ const DELETE = `return redis.call('DEL', KEYS[#KEYS])`;
 
 /**
  * Makes a checkpoint store on your ioredis client, for runs on several machines. It keeps the same
- * values as `fileStore`, and a save rejects for any other. A call outlasts an outage that is shorter
- * than `lease`, and then rejects with the client's error. Its calls cannot be cancelled. It never
+ * values as `fileStore`, and a save rejects for any other. While Redis is away, a call is repeated
+ * for `lease` ms, and then rejects with the client's error. Its calls cannot be cancelled. It never
  * closes the client.
  *
  * @example
@@ -72,9 +72,9 @@ export function redisStore(client: RedisClient, options?: RedisStoreOptions): Re
     return prefix + key.replace(/\p{Cs}/gu, (half) => JSON.stringify(half).slice(1, -1));
   }
 
-  function run(script: string, key: string, values: string[], lock?: unknown): Promise<unknown> {
-    const command = hasMethod(lock, 'whileHeld')
-      ? () => (lock as RedisLock).whileHeld(script, [key], values)
+  function run(script: string, key: string, values: string[], token?: unknown): Promise<unknown> {
+    const command = hasMethod(token, 'whileHeld')
+      ? () => (token as Token).whileHeld(script, [key], values)
       : () => client.eval(script, 1, key, ...values);
     return turns.take(key, () => outlast(client, lease, command));
   }
@@ -91,11 +91,11 @@ export function redisStore(client: RedisClient, options?: RedisStoreOptions): Re
         );
       }
     },
-    async set(key, value, lock) {
-      await run(SET, redisKey(key), [encode(key, value, 'redisStore')], lock);
+    async set(key, value, token) {
+      await run(SET, redisKey(key), [encode(key, value, 'redisStore')], token);
     },
-    async delete(key, lock) {
-      return Number(await run(DELETE, redisKey(key), [], lock)) === 1;
+    async delete(key, token) {
+      return Number(await run(DELETE, redisKey(key), [], token)) === 1;
     },
     async lock(key, holder) {
       return takeLock(client, redisKey(key), holder, lease);

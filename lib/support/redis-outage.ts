@@ -15,40 +15,32 @@ const SOCKET_CODES = [
 /** The codes with which Redis starts a reply while it loads, runs a long script or fails over. */
 const REPLY_CODES = ['LOADING', 'BUSY', 'READONLY', 'TRYAGAIN', 'CLUSTERDOWN', 'MASTERDOWN'];
 
-/** The classes of ioredis, node-redis and BullMQ for a connection that is down. */
-const CLASSES = [
-  'MaxRetriesPerRequestError',
-  'ClusterAllFailedError',
-  'ClientOfflineError',
-  'SocketClosedUnexpectedlyError',
-  'ConnectionClosedError',
-];
-
-/** ioredis gives these errors neither a code nor a class, so the whole message stands for one. */
-const MESSAGES = [
-  'Connection is closed.',
+/**
+ * How the messages start with which ioredis, node-redis and BullMQ say that a connection is down.
+ * These errors have no code, and a minifier renames their classes.
+ */
+const CLIENT_MESSAGES = [
+  'Connection is closed',
   'Command timed out',
-  "Stream isn't writeable and enableOfflineQueue options is false",
-  "Cluster isn't ready and enableOfflineQueue options is false",
-  'Command cannot be queued during a connection handoff because enableOfflineQueue is false',
+  'Reached the max retries per request limit',
+  "Stream isn't writeable",
+  "Cluster isn't ready",
+  'Failed to refresh slots cache',
+  'Too many Cluster redirections',
+  'Command cannot be queued during a connection handoff',
+  'The client is offline',
+  'Socket closed unexpectedly',
 ];
 
-/** How ioredis passes on the last reply, once it has given up on a cluster. */
-const REDIRECTED = 'Too many Cluster redirections. Last error: ';
-
-/** Whether a command failed because Redis is away for now. No text that a user chose can make it so. */
+/** Whether a command failed because Redis is away for now. A user's text inside a message does not count. */
 export function isOutage(error: unknown): boolean {
-  const { code, constructor } = Object(error) as NodeJS.ErrnoException;
+  const { code = '', name } = Object(error) as NodeJS.ErrnoException;
   const message = messageOf(error);
-  const isReply = ['ReplyError', 'SimpleError', 'BlobError', 'ErrorReply'].includes(
-    constructor?.name,
-  );
-  if (isReply) return REPLY_CODES.includes(replyCode(message));
   return (
-    SOCKET_CODES.includes(code as string) ||
-    CLASSES.includes(constructor?.name) ||
-    MESSAGES.includes(message) ||
-    message.startsWith(REDIRECTED)
+    SOCKET_CODES.includes(code) ||
+    REPLY_CODES.includes(replyCode(message)) ||
+    name === 'ConnectionClosedError' ||
+    CLIENT_MESSAGES.some((start) => message.startsWith(start))
   );
 }
 

@@ -3,7 +3,7 @@ import { spawnSync } from 'node:child_process';
 import { chmodSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { inspect } from 'node:util';
 import { fileStore } from 'taskloom/file-store';
-import { moduleArguments, runNode, useFolder } from '../support/programs';
+import { moduleArguments, PERMISSION, runNode, useFolder } from '../support/programs';
 
 const file = useFolder();
 let count = 0;
@@ -70,6 +70,8 @@ test.each([0o600, 0o664, 0o444])(
     await fileStore(folder).set('k', 1);
     chmodSync(onlyFile(folder), mode);
     await fileStore(folder).set('k', 2);
+    await fileStore(folder).delete('k');
+    await fileStore(folder).set('k', 3);
     expect(statSync(onlyFile(folder)).mode & 0o777).toBe(mode);
   },
 );
@@ -94,7 +96,7 @@ test('100 stores and their locks share the file descriptors of the process', () 
     await Promise.all(Array.from({ length: 100 }, async (_, n) => {
       const own = fileStore(folder + '/' + n);
       const lock = await own.lock('lock', 'me');
-      await Promise.all([...'abcd'].map((key) => own.set(key, n, lock).then(() => own.get(key))));
+      await Promise.all([...'abcd'].map((key) => own.set(key, n, lock.token).then(() => own.get(key))));
       lock.release();
     }));
     console.log('done');`;
@@ -135,18 +137,15 @@ test.each([
 );
 
 test("it saves and locks under Node's permission model, and names that model if it forbids fsync", () => {
-  const flag = process.allowedNodeEnvironmentFlags.has('--permission')
-    ? '--permission'
-    : '--experimental-permission';
   const flags = [
-    flag,
+    PERMISSION,
     `--allow-fs-read=${process.cwd()}/*`,
     `--allow-fs-read=${file('')}/*`,
     `--allow-fs-write=${file('')}/*`,
   ];
   const source = `
     const lock = await store.lock('lock', 'me');
-    for (const value of [1, 2]) await store.set('k', value, lock);
+    for (const value of [1, 2]) await store.set('k', value, lock.token);
     console.log(await store.get('k'), await store.lock('lock', 'another'));
     const handle = await fs.promises.open(folder);
     // FileHandle's sync is allowed today, unlike fs.fsync, which throws the real error.

@@ -10,7 +10,7 @@ import {
 } from 'node:fs';
 import { graph } from 'taskloom';
 import { fileStore } from 'taskloom/file-store';
-import { moduleArguments, until, useChildren, useFolder } from '../support/programs';
+import { moduleArguments, PERMISSION, until, useChildren, useFolder } from '../support/programs';
 
 const file = useFolder();
 const start = useChildren();
@@ -152,7 +152,28 @@ test('a run whose lock was taken away saves and undoes nothing, and leaves the n
     holder: await store.lock(LOCK, 'me'),
   }).toEqual({ saved: { a: 1 }, undos: [], holder: 'the next' });
   next.release();
-  await expect(store.set('k', 1, next)).rejects.toThrow('was removed or taken over');
+  await expect(store.set('k', 1, next.token)).rejects.toThrow('was removed or taken over');
+});
+
+test('a task may delete the whole store, and its run keeps the lock', async () => {
+  const folder = newFolder();
+  const store = fileStore(folder);
+  const { holder } = await graph()
+    .task('clean', () => rmSync(folder, { recursive: true }))
+    .task('holder', ['clean'], () => store.lock(LOCK, 'me'))
+    .run({ checkpoint: { store, key: 'k', ifChanged: 'refuse' } });
+  expect(holder).toContain(`process ${process.pid}`);
+});
+
+test('a finished journal opens in a folder that cannot be written', async () => {
+  const folder = newFolder();
+  await graph()
+    .task('a', () => 1)
+    .run({ checkpoint: { store: fileStore(folder), key: 'k' } });
+  const source = `console.log(await graph().task('a', () => 2).run({ checkpoint }));`;
+  expect(
+    (await start([PERMISSION, '--allow-fs-read=*', ...program(folder, source)]).ended).stdout,
+  ).toBe('{ a: 1 }\n');
 });
 
 test('graphs nest on one key through two stores and both builds, and add no listener for signals', async () => {

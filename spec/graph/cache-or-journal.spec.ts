@@ -90,7 +90,7 @@ describe('a value that arrives after its signal aborted', () => {
 
   test('is kept by a cache if its task has an undo, and a suspended task is not late', async () => {
     const [undoable, suspended] = [fresh('rerun'), fresh('rerun')];
-    const job = graph().task('a', ask, { undo() {} });
+    const job = graph().task('a', ask, { undo() {}, version: () => '1' });
     await cancelled(job, undoable, (run) => (run.suspend(), run.cancel()));
     await cancelled(job, suspended, (run) => run.suspend());
     expect(await told(job.run({ checkpoint: undoable }))).toEqual({
@@ -176,6 +176,12 @@ describe('a task that fell back', () => {
       expect(toTimeline(run.report)).toContain('given, fallback');
     },
   );
+
+  test('without ifChanged keeps its fallback, and the run says so', async () => {
+    const [{ job }, checkpoint] = [flaky(), fresh()];
+    for (let run = 0; run < 2; run++) await job.run({ checkpoint });
+    expect(warn.mock.calls).toEqual([[expect.stringMatching(/"a".*fallback.*ifChanged/)]]);
+  });
 
   test('in 0.1.0 is tried again by a cache too', async () => {
     const checkpoint = { store: storeOf('v1'), key: 'nightly', ifChanged: 'rerun' };
@@ -263,14 +269,56 @@ describe.each(['rerun', 'refuse', 'keep'])('reuseIf under %s', (ifChanged) => {
     expect(checkpoint.store.data.size).toBe(1);
   });
 
-  test('is asked about a record of 0.1.0, and not about a skip', async () => {
-    const checkpoint = { store: storeOf('v1'), key: 'nightly', ifChanged };
+  test('is asked about a record of 0.1.0, and about a skip', async () => {
+    const [checkpoint, reuseIf] = [
+      { store: storeOf('v1'), key: 'nightly', ifChanged },
+      () => false,
+    ];
     const job = graph()
-      .task('user', () => 'new', { reuseIf: () => false })
-      .task('a "b":c', () => 'ran', { reuseIf: throwing(boom) });
-    expect(await job.run({ checkpoint })).toEqual({ user: 'new', 'a "b":c': undefined });
+      .task('user', () => 'new', { reuseIf })
+      .task('a "b":c', () => 'ran', { reuseIf });
+    expect(await job.run({ checkpoint })).toEqual({ user: 'new', 'a "b":c': 'ran' });
+  });
+
+  test('that gives nothing fails its task', async () => {
+    const [checkpoint, job] = [
+      fresh(ifChanged),
+      graph().task('a', () => 1, { async reuseIf() {} }),
+    ];
+    await job.run({ checkpoint });
+    await expect(job.run({ checkpoint })).rejects.toThrow(
+      'The result of reuseIf must be true or false, got undefined',
+    );
+  });
+
+  test('makes tasks further down wait for the new run', async () => {
+    const checkpoint = fresh(ifChanged);
+    const job = graph()
+      .task('a', after(10), { reuseIf: () => false })
+      .task('b', ['a'], () => 1);
+    await outcome(job.run({ checkpoint }));
+    const run = job.task('c', ['b'], () => 2).run({ checkpoint });
+    await outcome(run);
+    expect(run.report.tasks.get('c').start).toBe(10);
   });
 });
+
+test.each([
+  ['the same value', () => 'db', {}, /"migrate".*"db".*empty undo/],
+  ['another value', Math.random, {}, /"migrate".*"db".*empty undo/],
+  ['the same value, with reuseIf', () => 'db', { reuseIf: () => true }, /^$/],
+])(
+  'a journal tells of saved work on a need that was undone, and came back with %s',
+  async (_, create, options, said) => {
+    const checkpoint = fresh('refuse');
+    const job = graph()
+      .task('db', create, { undo() {} })
+      .task('migrate', ['db'], () => 1, options);
+    await outcome(job.task('smoke', ['migrate'], throwing(boom)).run({ checkpoint }));
+    const { error } = await outcome(job.run({ checkpoint }));
+    expect(error?.message ?? warn.mock.calls.join()).toMatch(said);
+  },
+);
 
 test("a journal's refusal comes before a task that reuseIf has declined runs again", async () => {
   const [checkpoint, work] = [fresh('refuse'), jest.fn()];
@@ -316,6 +364,38 @@ describe('a definition', () => {
         await told(job('double', { n, client: new (class {})(), log() {} }).run({ checkpoint })),
       );
     expect(seen.map(({ status }) => status)).toEqual(['fulfilled', 'given', 'fulfilled']);
+  });
+
+  test('is not refused over what its handler does to its with, or over the state of a handle', async () => {
+    const checkpoint = fresh('refuse');
+    const client = { calls: 0, send() {} };
+    const tasks = [
+      { id: 'a', run: 'send', with: client },
+      { id: 'b', run: 'send', with: { calls: 0 } },
+    ];
+    const load = () => loadGraph({ tasks }, { send: (task) => ++task.with.calls });
+    const job = load();
+    await job.run({ checkpoint });
+    expect(await job.run({ checkpoint })).toEqual({ a: 1, b: 1 });
+    expect(await told(load().run({ checkpoint, targets: ['a'] }))).toEqual({
+      status: 'given',
+      value: 1,
+      stale: true,
+    });
+  });
+
+  test('that 0.2.0 saved keeps its value, although a dependant changes its input', async () => {
+    const checkpoint = fresh('keep');
+    await graph()
+      .task('a', () => [1, 2])
+      .run({ checkpoint });
+    const tasks = [
+      { id: 'b', run: 'eat', needs: ['a'] },
+      { id: 'a', run: 'eat' },
+    ];
+    const job = loadGraph({ tasks }, { eat: ({ inputs }) => inputs.a.splice(0) });
+    await job.run({ checkpoint });
+    expect((await job.readCheckpoint(checkpoint)).results.a).toEqual([1, 2]);
   });
 
   test("that 0.2.0 saved stands under 'refuse', and from then on a change counts", async () => {

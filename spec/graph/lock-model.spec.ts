@@ -152,7 +152,7 @@ async function play(scenario, trouble, troubleAt) {
       on.some((need) => undos.indexOf(need) < undos.indexOf(serial)),
     ),
     records: [...data].filter(
-      ([key, text]) => !key.endsWith(':progress') && !text.includes('"removed"'),
+      ([key, text]) => !/:progress$|"k"]:/.test(key) && !text.includes('"removed"'),
     ),
   }).toEqual({
     faults: [],

@@ -198,19 +198,31 @@ test('a run that loses its lock stops, and neither saves nor undoes anything mor
   });
 });
 
-test('writes get the lock as their last argument, and only if there is one', async () => {
-  const counts = async (ifBusy) => {
-    const store = { ...lockingStore(), set: jest.fn() };
-    await graph()
-      .task('a', () => 1)
-      .run({ checkpoint: { store, key: 'k', ifBusy } });
-    return store.set.mock.calls[0].slice(2);
-  };
-  expect(await counts('share')).toEqual([]);
-  expect(await counts('wait')).toEqual([
-    expect.objectContaining({ release: expect.any(Function) }),
-  ]);
+test.each([
+  [undefined, []],
+  ['a token', ['a token']],
+])("after key and record, a write gets only the lock's token, here %s", async (token, expected) => {
+  const lock = () => ({ signal: new AbortController().signal, release() {}, token });
+  const store = { ...lockingStore(), lock, set: jest.fn() };
+  await graph()
+    .task('a', () => 1)
+    .run({ checkpoint: { store, key: 'k', ifBusy: 'wait' } });
+  expect(store.set.mock.calls[0].slice(2)).toEqual(expected);
 });
+
+test.each([{ given: { config: 1 } }, { targets: ['inner'] }])(
+  'a nested run with %j does not wait over a task that it leaves out',
+  async (options) => {
+    const checkpoint = { store: lockingStore(), key: 'k', ifChanged: 'refuse' };
+    const inner = graph()
+      .task('config', throwing(boom))
+      .task('inner', () => 2);
+    const outer = graph()
+      .task('config', () => 1)
+      .task('outer', () => inner.run({ checkpoint, ...options }));
+    expect((await outcome(outer.run({ checkpoint }))).value.outer.inner).toBe(2);
+  },
+);
 
 test.each([
   [throwing(boom), 'Cannot lock the checkpoint "k": boom'],

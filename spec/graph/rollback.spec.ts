@@ -34,12 +34,15 @@ function deploy(log, { verify = () => 'ok', ...undos } = {}) {
     .task('verify', ['dns'], verify);
 }
 
+/** The checkpoint as a new process has it, in which the hung rollback of this one is not under way. */
+const restarted = (checkpoint) => ({ ...checkpoint, store: { ...checkpoint.store } });
+
 /** A checkpoint whose process died during the undo of `vm`. */
 async function crashed(store = jsonStore()) {
   await outcome(
     deploy([], { verify: throwing(boom), vm: never }).run({ checkpoint: journalOn(store) }),
   );
-  return journalOn(store);
+  return restarted(journalOn(store));
 }
 
 test('the next run repeats the interrupted undo, does the rest and rejects; the one after starts afresh', async () => {
@@ -73,7 +76,7 @@ test('the mark stays as it is stored, both when written and when read', async ()
   const fixture = JSON.parse(readFileSync('spec/graph/checkpoint-rollback.json', 'utf8'));
   const written = [...(await crashed()).store.data].map(([key, text]) => [
     key,
-    { ...JSON.parse(text), id: 'an id' },
+    JSON.parse(text.replace(/"id":"[^"]*"/, '"id":"an id"')),
   ]);
   expect(Object.fromEntries(written)).toEqual(fixture);
   const log = [];
@@ -106,14 +109,14 @@ test('the reason of a cancel is kept, and so is the value of an attempt that was
   at(50, () => run.cancel('SIGTERM'));
   await outcome(run);
   const undo = jest.fn();
-  const { error } = await outcome(job(undo).run({ checkpoint }));
+  const { error } = await outcome(job(undo).run({ checkpoint: restarted(checkpoint) }));
   expect({ undone: undo.mock.calls.flat(), message: error.message }).toEqual({
     undone: [1, 2],
     message: expect.stringMatching(/^SIGTERM \(That ended an earlier run/),
   });
 });
 
-test('a failed undo gets its record back, but not the interrupted one, which may have worked', async () => {
+test('a failed undo can be tried again, but the interrupted one may have worked, and is never reused', async () => {
   const checkpoint = await crashed();
   const job = deploy([], { vm: throwing(new Error('no such vm')), net: throwing(boom) });
   const { error } = await outcome(job.run({ checkpoint }));
@@ -123,6 +126,42 @@ test('a failed undo gets its record back, but not the interrupted one, which may
     waiting: [],
     rollingBack: false,
   });
+});
+
+test.each(['rerun', 'refuse', 'keep'])(
+  'under %s, the record of a failed repeat is only for rollback',
+  async (ifChanged) => {
+    const [checkpoint, log] = [{ ...(await crashed()), ifChanged }, []];
+    await outcome(deploy([], { vm: throwing(boom) }).run({ checkpoint }));
+    await deploy(log).rollback({ ...checkpoint, store: jsonStore(new Map(checkpoint.store.data)) });
+    await deploy(log).run({ checkpoint });
+    expect(log).toEqual(['undo vm', 'do net', 'do vm', 'do dns']);
+  },
+);
+
+test('without a lock, a run does not take a rollback that is under way in this process for a crashed one', async () => {
+  const checkpoint = { store: new Map(), key: 'k' };
+  const { log, note } = journal();
+  const job = graph().task('charge', () => note('charge'), {
+    undo: () => wait(50).then(() => note('refund')),
+  });
+  watch(job.task('ship', ['charge'], throwing(boom)).run({ checkpoint }));
+  expect(await outcome(wait(10).then(() => job.run({ checkpoint })))).toEqual({
+    value: {},
+    at: 10,
+  });
+  expect(log).toEqual(['charge@0', 'charge@10', 'refund@50']);
+});
+
+test('the mark is found, and can be cleared, after the first task was renamed', async () => {
+  const undo = jest.fn();
+  const renamed = graph().task('network', hang, { undo }).task('vm', ['network'], hang, { undo });
+  const { error } = await outcome(renamed.run({ checkpoint: await crashed() }));
+  expect(error.errors[1].message).toContain('Task "net" was left done');
+  expect(undo.mock.calls).toEqual([['vm']]);
+  const checkpoint = await crashed();
+  await renamed.clearCheckpoint(checkpoint);
+  expect(checkpoint.store.data.size).toBe(0);
 });
 
 test('a task that the graph has lost since is named, and the others are undone', async () => {
@@ -164,7 +203,7 @@ test('a value that the store cannot keep does not cost the others their mark', a
       .task('vm', ['net'], () => 1n, { undo });
   await outcome(job(never).run({ checkpoint }));
   const undo = jest.fn();
-  const { error } = await outcome(job(undo).run({ checkpoint }));
+  const { error } = await outcome(job(undo).run({ checkpoint: restarted(checkpoint) }));
   expect(error.errors[1].message).toBe(
     'Task "vm" was left done, because the store could not keep its value.',
   );
@@ -189,7 +228,7 @@ test('clearCheckpoint gives up an interrupted rollback', async () => {
 test("an undo can roll back or clear a sub-graph on the same key, and the outer run's mark stays", async () => {
   const [checkpoint, log] = [journalOn(lockingStore()), []];
   const inner = deploy(log);
-  const marks = () => [...checkpoint.store.data.keys()].filter((key) => key.endsWith(':rollback'));
+  const marks = () => [...checkpoint.store.data.keys()].filter((key) => /,.*:rollback$/.test(key));
   async function undo() {
     await inner.rollback(checkpoint);
     await inner.clearCheckpoint(checkpoint);
@@ -228,16 +267,32 @@ describe('graph.rollback', () => {
     const checkpoint = journalOn(jsonStore());
     await deploy([]).run({ checkpoint });
     await outcome(deploy([], { net: never }).rollback(checkpoint));
-    await expect(deploy(log).run({ checkpoint })).rejects.toThrow(
+    await expect(deploy(log).run({ checkpoint: restarted(checkpoint) })).rejects.toThrow(
       'The checkpoint was being rolled back',
     );
     expect(log).toEqual(['undo vm', 'undo net', 'undo net']);
   });
 
+  test('keeps the record of an undo that fails, also after a crash just behind the mark', async () => {
+    const [store, log] = [jsonStore(), []];
+    const dying = { ...store, delete: never };
+    const run = deploy([], { verify: throwing(boom) }).run({
+      checkpoint: journalOn(dying),
+      grace: Infinity,
+    });
+    await outcome(run);
+    await outcome(deploy([], { vm: throwing(boom) }).rollback(journalOn(store)));
+    await deploy(log).rollback(journalOn(store));
+    expect(log).toEqual(['undo vm']);
+  });
+
   test('rejects with a failed undo, whose record stays for another try', async () => {
     const [checkpoint, log] = [journalOn(jsonStore()), []];
     await deploy([]).run({ checkpoint });
-    await expect(deploy(log, { vm: throwing(boom) }).rollback(checkpoint)).rejects.toBe(boom);
+    await expect(deploy(log, { vm: throwing(boom) }).rollback(checkpoint)).rejects.toMatchObject({
+      message: 'The undo of "vm" failed: boom',
+      cause: boom,
+    });
     await deploy(log).rollback(checkpoint);
     expect(log).toEqual(['undo dns', 'undo net', 'undo vm']);
   });

@@ -25,10 +25,11 @@ test.each([
   [new Error('Connection is closed.'), true],
   [new ReplyError('BUSYGROUP Consumer Group name already exists'), false],
   [new ReplyError('ERR unknown command LOADING'), false],
-  [new Error('BUSY people: the size of this job exceeds the limit'), false],
+  [new Error('The size of job BUSY exceeds the limit'), false],
+  [new Error('Reached the max retries per request limit (which is 0).'), true],
   [new Error('The size of job "Connection is closed." or reconnect exceeds the limit'), false],
   [undefined, false],
-])('%s: %s', (error, expected) => {
+])('case %# is an outage or not', (error, expected) => {
   expect(isOutage(error)).toBe(expected);
 });
 

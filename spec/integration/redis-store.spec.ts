@@ -137,7 +137,7 @@ test('Redis itself refuses the write of a holder that has not yet noticed its lo
   const store = redisStore(client);
   const lock = await store.lock(LOCK, 'me');
   await client.set(LOCK, 'another');
-  await expect(store.set('a', 1, lock)).rejects.toThrow('has expired or was deleted');
+  await expect(store.set('a', 1, lock.token)).rejects.toThrow('has expired or was deleted');
   await lock.release();
   expect({ keys: await client.keys('*'), holder: await client.get(LOCK) }).toEqual({
     keys: [LOCK],

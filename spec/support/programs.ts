@@ -44,6 +44,9 @@ export function useChildren() {
   };
 }
 
+export const PERMISSION =
+  parseInt(process.versions.node) < 22 ? '--experimental-permission' : '--permission';
+
 export const moduleArguments = (source) => ['--input-type=module', '-e', source];
 
 /** A folder for the specs of one file. Gives `path(name, content?)`, which writes any content. */

@@ -1,6 +1,6 @@
 import { Cluster, Redis } from 'ioredis';
 import Keyv from 'keyv';
-import { graph, type Checkpoint, type CheckpointLock, type CheckpointStore } from 'taskloom';
+import { graph, type Checkpoint, type CheckpointStore } from 'taskloom';
 import { fileStore } from 'taskloom/file-store';
 import { redisStore } from 'taskloom/redis-store';
 import { z } from 'zod';
@@ -13,7 +13,7 @@ export const stores: CheckpointStore[] = [
   fileStore('.'),
   redisStore(new Redis()),
   redisStore(new Cluster([]), { prefix: '{a}', lease: undefined }),
-  { get() {}, set: (_key, _record, lock?: CheckpointLock) => lock, delete() {} },
+  { get() {}, set: (_key, _record, token) => token, delete() {} },
 ];
 
 const job = graph()
@@ -29,3 +29,10 @@ exactly<number | undefined>()(results.a);
 exactly<number | null | undefined>()(results.c);
 // @ts-expect-error an input is not saved
 void results.id;
+
+declare const create: (signal: AbortSignal) => Promise<{ id: string }>;
+declare const destroy: (server: { id: string }) => Promise<void>;
+declare const exists: (server: { id: string }) => boolean;
+graph().task('a', (signal) => create(signal), { undo: destroy, reuseIf: exists });
+// @ts-expect-error the undo is for another kind of value
+graph().task('a', () => 1, { undo: destroy });

@@ -31,6 +31,7 @@ export class StoreAccess {
   /** Set once the run has lost the lock. Nothing is written from then on. */
   lost: Error | undefined;
   readonly checkpoint: Readonly<Checkpoint>;
+  private closed = false;
   /** The writes that the store has not answered, by key. One may land after the run has given up. */
   private readonly writes = new Map<string, Promise<unknown>>();
 
@@ -51,10 +52,11 @@ export class StoreAccess {
     if (this.lost) throw this.lost;
   }
 
-  /** Gives up the lock, once no write is under way that the next holder could miss. */
+  /** Begins no more writes, and gives up the lock once none is under way that the next holder could miss. */
   unlock(): void {
     const { hold, writes } = this;
     this.hold = undefined;
+    this.closed = true;
     hold?.leave(writes.size > 0 ? Promise.allSettled(writes.values()) : undefined);
   }
 
@@ -100,9 +102,11 @@ export class StoreAccess {
 
   private write(method: 'set' | 'delete', key: string, ...record: object[]): Promise<unknown> {
     this.checkLock();
+    if (this.closed) throw new Error('the run has ended');
     const { writes, hold } = this;
-    // A store without a lock gets no further argument: Keyv would take it for a time to live.
-    const args = hold ? [key, ...record, hold.lock] : [key, ...record];
+    // Only a store that asks for a further argument gets one: Keyv would take it for a time to live.
+    const token = hold?.lock.token;
+    const args = token === undefined ? [key, ...record] : [key, ...record, token];
     const { store } = this.checkpoint;
     const write = (async (): Promise<unknown> => Reflect.apply(store[method], store, args))();
     const forget = (): unknown => writes.get(key) === write && writes.delete(key);

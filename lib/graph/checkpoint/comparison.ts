@@ -21,6 +21,22 @@ export function isFrom(record: SavedRecord, { fingerprint, definition }: Source)
   );
 }
 
+/** The start of a definition's digest if its `with` holds a handle, such as a client, beside its data. */
+const PARTIAL = '~';
+
+export function digestOfDefinition(run: string, settings: unknown): string {
+  const digest = digestOf([run, settings]);
+  return typeof digest === 'string' ? digest : PARTIAL + digestOf([run, settings], true);
+}
+
+/** Whether only a `with` differs that holds a handle. The difference may be that handle's own state. */
+export function mayBeFrom(record: SavedRecord, { fingerprint, definition }: Source): boolean {
+  const isPartial = (digest: string | undefined): boolean => digest?.startsWith(PARTIAL) === true;
+  return (
+    record.fingerprint === fingerprint && isPartial(definition) && isPartial(record.definition)
+  );
+}
+
 /** Tells whether the records of one run were computed from the inputs that their tasks have now. */
 export class Comparison {
   readonly ifChanged: NonNullable<Checkpoint['ifChanged']>;
@@ -39,8 +55,12 @@ export class Comparison {
     this.digests = new Array<undefined>(plan.size).fill(undefined);
   }
 
-  /** Whether a cache must not reuse the record: a fallback, or a value that a cancel may have cut short. */
-  isPoor(task: number, { kind, late }: SavedRecord): boolean {
+  /**
+   * Whether the record must not be reused: it is kept only for an undo or, in a cache, it is a
+   * fallback or a value that a cancel may have cut short.
+   */
+  isPoor(task: number, { kind, late, fingerprint }: SavedRecord): boolean {
+    if (fingerprint === '') return true;
     if (this.ifChanged !== 'rerun') return false;
     return kind === 'fallback' || (late === true && !this.plan.nodes[task].options.undo);
   }
@@ -86,9 +106,6 @@ export class Comparison {
     }
     const fingerprint = sha256(`${JSON.stringify(version ?? null)}{${inputs.sort()}}`);
     const definition = nodes[task].run[DEFINITION];
-    // A `with` may hold a handle, such as a client, beside its data.
-    return definition
-      ? { fingerprint, definition: String(digestOf(definition, true)) }
-      : { fingerprint };
+    return definition ? { fingerprint, definition } : { fingerprint };
   }
 }

@@ -47,8 +47,8 @@ export interface Claim {
   readonly site: CallSite;
   /** Whether to take the lock if `ifBusy` is left out. By default that depends on the graph. */
   readonly wanted?: boolean;
-  /** Set for what may be called from a task of the run that has the lock. */
-  readonly joinsAnyRun?: boolean;
+  /** Whether it may write the record of this task. */
+  writes(task: number): boolean;
 }
 
 /** Calls `proceed` once `op` may use the key. If the lock is lost later, `op` fails. */
@@ -72,6 +72,7 @@ class Taker {
   private readonly subject: string;
   /** Why the last try failed. */
   private obstacle = 'its store has not answered';
+  private lastHolder = '';
   private wake = noop;
 
   constructor(
@@ -80,8 +81,7 @@ class Taker {
     private readonly claim: Claim,
   ) {
     const { nodes, size } = claim.plan;
-    // An input has no record, so two graphs may both have it.
-    const tasks = claim.joinsAnyRun ? [] : nodes.slice(0, size).filter(({ schema }) => !schema);
+    const tasks = nodes.slice(0, size).filter((_, task) => claim.writes(task));
     this.ids = new Set(tasks.map(({ id }) => id));
     this.subject = `the checkpoint ${quote(access.checkpoint.key)}`;
   }
@@ -132,7 +132,9 @@ class Taker {
       const message = `Cannot use ${this.subject}, because ${this.obstacle}.`;
       throw askedAt(this.claim.site, new CheckpointBusyError(this.access.checkpoint.key, message));
     }
-    await this.pause(other);
+    // A holder of this process that has left since the store answered is not worth a wait.
+    if (other || !isLocal || answer === this.lastHolder) await this.pause(other);
+    this.lastHolder = answer;
   }
 
   private async askStore(name: string): Promise<CheckpointLock | string> {

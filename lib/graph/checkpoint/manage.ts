@@ -5,7 +5,7 @@ import { callSite } from '../../support/call-site.js';
 import { DEFAULT_PATIENCE, Patience } from '../run/patience.js';
 import { RunState } from '../run/run-state.js';
 import { UndoLog } from '../run/undo.js';
-import { select, type Plan } from '../shape/plan.js';
+import { idsOf, select, type Plan } from '../shape/plan.js';
 import { inParallel, StoreAccess } from './access.js';
 import { withLock } from './lock.js';
 import { findUnfinished, Mark, type Unfinished } from './mark.js';
@@ -26,12 +26,10 @@ function loadAll(
 ): Future<{ saved: Map<number, Loaded>; unfinished: Unfinished[] }> {
   const tasks = [...Array(plan.size).keys()].filter((task) => !plan.nodes[task].schema);
   return inParallel(tasks, (task) => records.load(task)).andThen((all) =>
-    inParallel(plan.undoable, (task) => findUnfinished(access, plan.nodes[task].id)).andThen(
-      (found) => ({
-        saved: new Map(all.flatMap((loaded, at) => (loaded ? [[tasks[at], loaded] as const] : []))),
-        unfinished: found.flatMap((each) => each ?? []),
-      }),
-    ),
+    findUnfinished(access, idsOf(plan, plan.undoable)).andThen((unfinished) => ({
+      saved: new Map(all.flatMap((loaded, at) => (loaded ? [[tasks[at], loaded] as const] : []))),
+      unfinished,
+    })),
   );
 }
 
@@ -44,7 +42,8 @@ export function readCheckpoint(
   const access = new StoreAccess(checkpoint, new Patience());
   const isCache = (checkpoint.ifChanged ?? (plan.versioned && 'rerun')) === 'rerun';
   return loadAll(plan, access, new Records(plan, access)).andThen(({ saved, unfinished }) => {
-    const entries = [...saved].flatMap(([task, { value, mismatch }]) => {
+    const entries = [...saved].flatMap(([task, { record, value, mismatch }]) => {
+      if (record.fingerprint === '') return [];
       // A cache may well hold the value of an earlier version, which had another schema.
       if (mismatch && !isCache) throw mismatch;
       return mismatch ? [] : [[plan.nodes[task].id, value] as const];
@@ -67,15 +66,17 @@ export function clearCheckpoint(
   const access = new StoreAccess(checkpoint, new Patience());
   const records = new Records(plan, access);
   // The marks go last, so that a crash in between cannot bring back half of a failed run.
+  const anchors = idsOf(plan, plan.undoable);
   const clear = (): Future<void> =>
     inParallel(plan.order, (task) => records.clear(task))
-      .andThen(() =>
-        inParallel(plan.undoable, (task) => new Mark(access, plan.nodes[task].id).clear()),
-      )
+      .andThen(() => inParallel(anchors, (anchor) => new Mark(access, anchor).clear()))
+      .andThen(() => findUnfinished(access, anchors))
+      .andThen((renamed) => inParallel(renamed, ({ mark }) => mark.clear()))
       .andThen(() => {});
   return operation(options, undefined, (op) => {
     op.onDoneWaiting(() => access.unlock());
-    withLock(op, access, { plan, site, joinsAnyRun: true }, () => op.follow(clear()));
+    // A task or undo may clear the checkpoint of its own run, so this shares the lock of any run here.
+    withLock(op, access, { plan, site, writes: () => false }, () => op.follow(clear()));
   });
 }
 
@@ -102,13 +103,14 @@ export function rollBackCheckpoint(
       for (const [task, { mismatch }] of saved)
         if (mismatch && plan.nodes[task].options.undo) throw mismatch;
       for (const [task, loaded] of saved) undoLog.addSaved(task, loaded);
-      undoLog.resume(unfinished);
+      undoLog.resume(unfinished.filter(({ mark }) => !mark.isLive));
       undoLog.everything = true;
       // The undos are the cleanups of this operation, as they are of a run.
       op.resolve(undefined);
     }
 
-    withLock(op, access, { plan, site, wanted: true }, () =>
+    const writes = (task: number): boolean => !plan.nodes[task].schema;
+    withLock(op, access, { plan, site, writes, wanted: true }, () =>
       op.follow(loadAll(plan, access, records), { value: tearDown }),
     );
   });

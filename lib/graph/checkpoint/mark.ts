@@ -3,12 +3,15 @@
 //
 // The mark lists all that is to be undone, and is written before any record is removed. A second,
 // small record says how far the rollback has come. Both are stored beside the record of the task
-// that is undone last, so graphs that share a key each have their own.
+// that is undone last, so graphs that share a key each have their own. A pointer under the key alone
+// names that task, for a graph in which the task has been renamed since.
+import type { Future } from '../../future/future.js';
 import { isObject, quote } from '../../support/check.js';
 import { noop } from '../../support/observe.js';
 import { messageOf } from '../../support/plain.js';
+import { sharedByBuilds } from '../../support/shared.js';
 import { uniqueText } from '../../support/text.js';
-import type { StoreAccess } from './access.js';
+import { inParallel, type StoreAccess } from './access.js';
 import { checkStored, REMOVED, type Path, type SavedRecord } from './format.js';
 
 /** One call of an `undo`. */
@@ -37,6 +40,9 @@ export interface Progress {
   readonly left: readonly number[];
 }
 
+/** The ids of the marks whose rollback is under way in this process, by the lock or else the store. */
+const live = sharedByBuilds('rollbacks.1', new WeakMap<object, Set<string>>());
+
 export class Mark {
   private readonly key: string;
   private readonly progressKey: string;
@@ -47,7 +53,7 @@ export class Mark {
 
   constructor(
     private readonly access: StoreAccess,
-    anchor: string,
+    private readonly anchor: string,
   ) {
     this.key = access.keyOf([anchor], 'rollback');
     this.progressKey = access.keyOf([anchor], 'progress');
@@ -68,12 +74,25 @@ export class Mark {
     });
   }
 
+  /** Whether a run of this process that shares the key is at work on it. */
+  get isLive(): boolean {
+    return this.liveIds().has(this.id);
+  }
+
+  /** Says whether this run is at work on it. */
+  setLive(isLive: boolean): void {
+    this.liveIds()[isLive ? 'add' : 'delete'](this.id);
+  }
+
   write(content: MarkContent): Promise<void> {
-    const { access, key } = this;
+    const { access, key, anchor } = this;
     const id = (this.id = uniqueText());
+    const pointer = pointerKey(access);
+    this.setLive(true);
     const set = (undos: readonly MarkedUndo[]): Promise<void> =>
       access.set(key, { version: 1, kind: 'rollback', key, id, ...content, undos });
     return this.attempt('save', async () => {
+      await access.set(pointer, { version: 1, kind: 'pointer', key: pointer, anchor }).catch(noop);
       await set(content.undos).catch((error) => {
         // The run may have failed for this very reason: the store cannot keep one of the values.
         if (content.undos.every(({ record }) => record)) throw error;
@@ -105,14 +124,13 @@ export class Mark {
     return this.attempt('remove', async () => {
       // One write ends it, since a mark that outlived its progress would begin again.
       const ended = await access.set(key, REMOVED).then(() => true, noop);
-      const clearProgress = (): Promise<void> => access.clear(this.progressKey).catch(noop);
-      const tidying = ended && clearProgress();
+      const tidying = ended && this.tidy();
       try {
         await access.remove(key, this.stored);
       } catch (error) {
         if (this.stored && !ended) throw error;
       }
-      await (tidying || clearProgress());
+      await (tidying || this.tidy());
     });
   }
 
@@ -120,8 +138,26 @@ export class Mark {
   clear(): Promise<void> {
     return this.attempt('remove', async () => {
       await this.access.clear(this.key);
-      await this.access.clear(this.progressKey);
+      await this.tidy();
     });
+  }
+
+  /** Without the mark these two mean nothing, so a failure does no harm. */
+  private tidy(): Promise<unknown> {
+    const { access } = this;
+    const pointer = pointerKey(access);
+    return Promise.allSettled([
+      access.clear(this.progressKey),
+      access
+        .getAfterWrite(pointer)
+        .then((found) => (anchorIn(found) === this.anchor ? access.clear(pointer) : undefined)),
+    ]);
+  }
+
+  private liveIds(): Set<string> {
+    const { hold, checkpoint } = this.access;
+    const owner = hold?.lock ?? checkpoint.store;
+    return live.get(owner) ?? (live.set(owner, new Set()).get(owner) as Set<string>);
   }
 
   private async attempt<T>(verb: string, action: () => Promise<T>): Promise<T> {
@@ -135,6 +171,9 @@ export class Mark {
     }
   }
 }
+
+const pointerKey = (access: StoreAccess): string => access.keyOf([], 'rollback');
+const anchorIn = (pointer: unknown): unknown => (pointer as { anchor?: unknown })?.anchor;
 
 function isWhole({ failure, remove, undos }: MarkContent, progress: Progress | undefined): boolean {
   const isPath = (path: unknown): boolean =>
@@ -155,11 +194,20 @@ export interface Unfinished extends MarkContent {
   readonly progress: Progress | undefined;
 }
 
-export async function findUnfinished(
-  access: StoreAccess,
-  anchor: string,
-): Promise<Unfinished | undefined> {
-  const mark = new Mark(access, anchor);
-  const content = await mark.read();
-  return content && { ...content, mark };
+/** The rollbacks that have not ended, of a graph in which the tasks of these `ids` have an undo. */
+export function findUnfinished(access: StoreAccess, ids: readonly string[]): Future<Unfinished[]> {
+  const own = new Set(ids);
+  async function read(anchor: string): Promise<Unfinished[]> {
+    const mark = new Mark(access, anchor);
+    const content = await mark.read();
+    return content?.undos.some(({ path }) => own.has(path[0])) ? [{ ...content, mark }] : [];
+  }
+  async function readPointed(): Promise<Unfinished[]> {
+    // The pointer is only a help, and the mark that it names may be that of another graph.
+    const anchor = anchorIn(await access.get(pointerKey(access)).catch(noop));
+    return typeof anchor === 'string' && !own.has(anchor) ? read(anchor).catch(() => []) : [];
+  }
+  return inParallel(ids.length > 0 ? [...ids, undefined] : [], (id) =>
+    id === undefined ? readPointed() : read(id),
+  ).andThen((found) => found.flat());
 }

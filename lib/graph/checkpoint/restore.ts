@@ -2,6 +2,7 @@ import { failure } from '../../kernel/index.js';
 import { askedAt } from '../../support/call-site.js';
 import { GraphError } from '../errors.js';
 import type { Checkpointing, RunContext } from '../run/context.js';
+import { idsOf } from '../shape/plan.js';
 import { inParallel } from './access.js';
 import { findUnfinished, type Unfinished } from './mark.js';
 import type { Loaded } from './records.js';
@@ -76,15 +77,13 @@ export function restore(
 
   for (const task of tasks) if (!op.halted) checkGivenNeeds(task);
   if (plan.undoable.length === 0) return loadRecords();
-  const finding = inParallel(plan.undoable, (task) =>
-    findUnfinished(access, plan.nodes[task].id).catch((error) => fail(task, error)),
-  );
-  op.follow(finding, {
+  op.follow(findUnfinished(access, idsOf(plan, plan.undoable)), {
     value(found) {
-      const unfinished = (found as (Unfinished | undefined)[]).flatMap((each) => each ?? []);
+      const unfinished = (found as Unfinished[]).filter(({ mark }) => !mark.isLive);
       if (op.halted) return;
       if (unfinished.length > 0) finishRollbacks(unfinished);
       else loadRecords();
     },
+    failure: (outcome) => (op.halted ? op.finish(outcome) : fail(plan.undoable[0], outcome.result)),
   });
 }

@@ -1,9 +1,9 @@
 import { failure, type Outcome } from '../../kernel/index.js';
 import { quote, refuse } from '../../support/check.js';
 import type { Checkpointing, RunContext, TaskListener } from '../run/context.js';
-import type { TaskOptions } from '../types.js';
-import { isFrom, type Source } from './comparison.js';
+import { isFrom, mayBeFrom, type Source } from './comparison.js';
 import type { SavedRecord } from './format.js';
+import { Notices } from './notices.js';
 import type { Loaded } from './records.js';
 
 /** What is known of a task when it starts. */
@@ -16,25 +16,35 @@ export interface Start {
 export class Reuse {
   /** The tasks that will run again, as soon as any task may run. */
   private readonly heldBack = new Map<number, Start>();
-  private warned = false;
+  /** The saved tasks that may run again, and their dependants, which must not go ahead of that. */
+  private readonly undecided = new Set<number>();
+  private readonly notices: Notices;
 
   constructor(
     private readonly context: RunContext,
     private readonly checkpointing: Checkpointing,
     private readonly listener: TaskListener,
     private readonly run: (task: number, start: Start) => void,
-  ) {}
+  ) {
+    this.notices = new Notices(checkpointing.access.checkpoint);
+  }
 
-  /** Gives the task its saved value before its needs have theirs, if nothing could speak against that. */
+  /**
+   * Gives the task its saved value before its needs have theirs, if nothing could speak against that.
+   * Call it for a task's needs first.
+   */
   giveEarly(task: number, loaded: Loaded): void {
+    const { plan, state } = this.context;
     const { comparison } = this.checkpointing;
     const { record, value } = loaded;
     const trusted = record.fingerprint === undefined;
     if (!trusted && comparison.ifChanged !== 'keep') return;
-    if (comparison.isPoor(task, record) || this.reuseIfOf(task, record)) return;
+    const mayRunAgain = comparison.isPoor(task, record) || plan.nodes[task].options.reuseIf;
+    if (mayRunAgain || this.needsOf(task).some((need) => this.undecided.has(need)))
+      return void this.undecided.add(task);
     if (trusted) comparison.open.delete(task);
     this.noteRecord(task, record);
-    this.context.state.give(task, value);
+    state.give(task, value);
   }
 
   consider(task: number): void {
@@ -73,9 +83,13 @@ export class Reuse {
     else if (same && loaded.mismatch) this.fail(task, failure(loaded.mismatch));
     else if (same || comparison.ifChanged === 'keep') this.offer(task, loaded, start);
     else if (comparison.ifChanged === 'rerun') this.replace(task, start);
+    else if (mayBeFrom(loaded.record, start.source)) this.offer(task, loaded, start);
     else {
+      const need = this.remadeNeed(task);
       const why =
-        "its inputs or version have changed. Use another key, clear the checkpoint, or set ifChanged to 'rerun'.";
+        need === undefined
+          ? "its inputs or version have changed. Use another key, clear the checkpoint, or set ifChanged to 'rerun'."
+          : `its inputs or version have changed, since ${quote(need)} has run again. To have it redone whenever that is undone, give it an empty undo.`;
       state.flag(task, 'stale');
       this.fail(task, failure(records.error('use', task, why)));
     }
@@ -83,26 +97,31 @@ export class Reuse {
 
   /** The record would be reused. The task's `reuseIf` has the last word. */
   private offer(task: number, { record, value }: Loaded, start: Start): void {
-    const { op, undoLog } = this.context;
+    const { op, plan, undoLog } = this.context;
     const take = (): void => {
       this.noteRecord(task, record);
       this.noteSource(task, record, start.source);
       this.listener.succeed(task, 'given', value);
     };
-    const reuseIf = this.reuseIfOf(task, record);
+    const fail = (outcome: Outcome): void => {
+      if (!op.halted) undoLog.spare(task);
+      this.listener.fail(task, outcome);
+    };
+    const { reuseIf } = plan.nodes[task].options;
     if (!reuseIf) return take();
     op.call((signal) => reuseIf(value, signal), {
-      value: (yes) => op.halted || (yes ? take() : this.replace(task, start)),
-      failure: (outcome) => {
-        if (!op.halted) undoLog.spare(task);
-        this.listener.fail(task, outcome);
+      value: (yes) => {
+        if (op.halted) return;
+        // A forgotten `return` must not have a payment made again by every run.
+        if (yes === undefined)
+          fail(
+            failure(new TypeError('The result of reuseIf must be true or false, got undefined')),
+          );
+        else if (yes) take();
+        else this.replace(task, start);
       },
+      failure: fail,
     });
-  }
-
-  /** A task that was skipped has no value to ask about. */
-  private reuseIfOf(task: number, { kind }: SavedRecord): TaskOptions['reuseIf'] {
-    return kind === 'skipped' ? undefined : this.context.plan.nodes[task].options.reuseIf;
   }
 
   /** Runs the task again, in place of its record. */
@@ -124,38 +143,56 @@ export class Reuse {
 
   /** The task takes its value from the record, so the report repeats what the record says of it. */
   private noteRecord(task: number, record: SavedRecord): void {
-    const { state } = this.context;
+    const { plan, state } = this.context;
     const { kind, late, error } = record;
     this.checkpointing.comparison.noteRecord(task, record);
-    if (kind === 'fallback') state.flag(task, kind);
     if (error)
       state.errors.set(task, Object.assign(new Error(error.message), { name: error.name }));
-    if (!late) return;
-    state.flag(task, 'late');
-    this.warn(task, 'arrived after the task was cancelled, and may be cut short');
+    for (const flag of [late && 'late', kind === 'fallback' && kind] as const) {
+      if (!flag) continue;
+      state.flag(task, flag);
+      this.notices.reused(plan.nodes[task].id, flag);
+    }
   }
 
   /** The record is reused, and `source` is what the task would be computed from now. */
   private noteSource(task: number, record: SavedRecord, source: Source): void {
-    const { op, state } = this.context;
+    const { op, plan, state } = this.context;
+    const { records, comparison } = this.checkpointing;
+    const { id, options } = plan.nodes[task];
     if (!isFrom(record, source)) {
       state.flag(task, 'stale');
-      this.warn(task, 'was computed from other inputs');
-    } else if (record.fingerprint && source.definition && !record.definition) {
+      return this.notices.reused(id, 'stale');
+    }
+    const need = comparison.ifChanged === 'rerun' ? undefined : this.remadeNeed(task);
+    if (need !== undefined && record.kind === 'result' && !options.reuseIf)
+      this.notices.builtOnRemade(id, need);
+    if (record.fingerprint && source.definition && !record.definition) {
       // 0.2.0 wrote this record. Without the field, no later change of the definition would count.
-      const saving = this.checkpointing.records.save(task, { ...record, ...source });
+      // It is read again, since a dependant may have changed the value that was loaded.
+      const saving = records
+        .result(task)
+        .then(
+          (stored): unknown =>
+            stored && !op.doneWaiting && records.save(task, { ...stored, ...source }),
+        );
       op.waitFor(saving.catch((error) => op.drop(failure(error))));
     }
   }
 
-  private warn(task: number, what: string): void {
-    const { key, ifChanged } = this.checkpointing.access.checkpoint;
-    if (ifChanged || this.warned) return;
-    this.warned = true;
-    console.warn(
-      `taskloom: the saved value of ${quote(this.context.plan.nodes[task].id)} under ${quote(key)} is reused, although it ${what}. ` +
-        "Set the checkpoint's ifChanged: 'rerun' makes it a cache, 'refuse' a journal, and 'keep' goes on as now.",
+  /** For a saved task without an undo: the id of a need that was most likely undone, and has been made anew. */
+  private remadeNeed(task: number): string | undefined {
+    const { plan, state } = this.context;
+    if (plan.nodes[task].options.undo || plan.undoable.length === 0) return undefined;
+    const need = this.needsOf(task).find(
+      (each) => plan.nodes[each].options.undo && state.statuses[each] === 'fulfilled',
     );
+    return need === undefined ? need : plan.nodes[need].id;
+  }
+
+  private needsOf(task: number): number[] {
+    const { edges, offsets } = this.context.plan.table;
+    return edges.slice(offsets[task], offsets[task + 1]);
   }
 
   /** Under `'keep'` the task has its value already, and the run does not hang on the comparison. */

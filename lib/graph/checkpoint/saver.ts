@@ -37,7 +37,7 @@ export class Saver {
 
     if (this.checkpointing.comparison.ifChanged !== 'rerun') write(true);
     else if (typeof version !== 'function') write(!ending.late || undo !== undefined);
-    else if (op.halted) write(false);
+    else if (op.halted) write(undo !== undefined);
     else {
       // The sources may have been edited while the task was reading them.
       op.call((signal) => version(state.inputsOf(task), signal), {

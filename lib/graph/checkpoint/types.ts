@@ -8,13 +8,9 @@ import { seam } from '../../kernel/index.js';
 export interface CheckpointStore {
   /** The record, or `undefined` or `null` if there is none. It should throw if it cannot tell. */
   get(key: string): unknown;
-  /**
-   * It has failed if it throws or gives `false`. A run that holds a lock passes the lock as a third
-   * argument, so that the store can refuse the write once the lock is lost.
-   */
-  set(key: string, record: unknown): unknown;
-  /** A run that holds a lock passes the lock as a second argument. */
-  delete(key: string): unknown;
+  /** It has failed if it throws or gives `false`. It gets the `token` of the run's lock, if there is one. */
+  set(key: string, record: unknown, token?: unknown): unknown;
+  delete(key: string, token?: unknown): unknown;
   /**
    * Tries once to take the lock `key`, and notes `holder` with it. Gives the lock, or else the
    * `holder` that was noted by whoever has it. The lock of a holder that died must become free.
@@ -29,6 +25,8 @@ export interface CheckpointStore {
 export interface CheckpointLock {
   /** Aborts when the lock is lost. A run also reads it afresh before each task, write and undo. */
   readonly signal: AbortSignal;
+  /** If set, it is passed to each `set` and `delete`, so that the store can refuse them once the lock is lost. */
+  readonly token?: unknown;
   /** Frees the lock, unless another holder has it by now. Called once. */
   release(): unknown;
 }
@@ -67,6 +65,10 @@ export function checkCheckpoint(name: string, value: unknown): void {
   if (!isObject(value)) refuse(name, 'an object such as { store, key }', value);
   const { store, key, ifChanged = 'keep', ifBusy = 'share' } = value as Checkpoint;
   if (!['get', 'set', 'delete'].every((method) => hasMethod(store, method))) {
+    if ('checkpoint' in value)
+      throw new TypeError(`${name} must be the checkpoint itself, not { checkpoint }`);
+    if (hasMethod(store, 'eval'))
+      throw new TypeError(`${name}.store must be a store. For Redis, write redisStore(client).`);
     refuse(`${name}.store`, 'a store with get, set and delete, such as a Map', store);
   }
   checkString(`${name}.key`, key);

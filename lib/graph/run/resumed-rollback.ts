@@ -64,9 +64,13 @@ export class ResumedRollback {
       await undoer.undo(task, parsed, true);
       undone = true;
     };
-    // An undo that was interrupted may fail just because it had succeeded, so its record stays gone.
+    // An undo that was interrupted may fail just because it had succeeded. Its record then matches
+    // no inputs: it is there for another try of the undo, and is never reused.
     const putBack = (): unknown =>
-      record && !undone && !interrupted && !undoer.stopped && records.saveAt(path, record);
+      record &&
+      !undone &&
+      !undoer.stopped &&
+      records.saveAt(path, interrupted ? { ...record, fingerprint: '' } : record);
     return [undo, putBack];
   }
 

@@ -38,7 +38,7 @@ interface Call extends Undoable {
  */
 export class Rollback {
   private readonly removal: Removal | undefined;
-  private mark: Mark | undefined;
+  mark: Mark | undefined;
   /** The calls that are in the mark. */
   private readonly calls: Call[] = [];
   /** The indexes of those calls whose task is left done after all. */
@@ -63,14 +63,18 @@ export class Rollback {
   }
 
   /** All the steps, in the order in which they run. `drop` takes a failure that changes nothing. */
-  steps(failure: MarkContent['failure'], everything: boolean, drop: ErrorSink): Step[] {
+  steps(
+    failure: MarkContent['failure'],
+    removesToo: (task: number) => boolean,
+    drop: ErrorSink,
+  ): Step[] {
     const { plan, done, undoer, removal, checkpointing } = this;
     // Under 'rerun', what builds on undone work runs again, even if that comes back with the same value.
     const rerun = checkpointing?.comparison.ifChanged === 'rerun';
     const affected = rerun ? removal?.withDependants(done.keys()) : undefined;
     const tasks = [...plan.order]
       .reverse()
-      .filter((task) => everything || done.has(task) || affected?.has(task));
+      .filter((task) => done.has(task) || affected?.has(task) || removesToo(task));
     const steps = tasks.flatMap((task) => this.stepsFor(task));
     if (!removal || tasks.length === 0) return steps;
 

@@ -118,7 +118,8 @@ export function createRun(
       scheduler.start();
     }
     if (!checkpointing) return start();
-    withLock(op, checkpointing.access, { plan, site }, () =>
+    const writes = (task: number): boolean => state.statuses[task] === 'pending';
+    withLock(op, checkpointing.access, { plan, site, writes }, () =>
       restore(context, checkpointing, start),
     );
   }

@@ -73,6 +73,7 @@ export class UndoLog {
   /** The rollback will first finish those of earlier runs. */
   resume(unfinished: readonly Unfinished[]): void {
     this.unfinished = unfinished;
+    for (const { mark } of unfinished) mark.setLive(true);
   }
 
   /** Some work may yet add a value. Call the result once it cannot. */
@@ -86,7 +87,7 @@ export class UndoLog {
     const { op, plan, state, checkpointing, done, unfinished, everything } = this;
     const lost = checkpointing?.access.lost;
     if (this.paused || (lost && lost === op.outcome?.result)) return end();
-    const undoer = new Undoer(plan, state, checkpointing?.access);
+    const undoer = new Undoer(plan, state, checkpointing?.access, everything);
     const rollback = new Rollback(plan, state, checkpointing, undoer, done);
     if (done.size + this.stragglers + unfinished.length === 0 && !everything) {
       this.rollback = rollback;
@@ -99,7 +100,9 @@ export class UndoLog {
     const resumed = checkpointing
       ? unfinished.map((each) => new ResumedRollback(plan, checkpointing.records, undoer, each))
       : [];
-    for (const task of resumed.flatMap((each) => each.tasks())) done.delete(task);
+    const taken = new Set(resumed.flatMap((each) => each.tasks()));
+    for (const task of taken) done.delete(task);
+    const removesToo = (task: number): boolean => everything && !taken.has(task);
     const failure = this.failure();
     runNext([
       ...resumed.flatMap((each) => each.steps()),
@@ -108,9 +111,13 @@ export class UndoLog {
           await this.patience.forWork(new Promise((resolve) => (this.onNoStragglers = resolve)));
         await rollback.spareWhatOthersBuildOn(this.spared);
         this.rollback = rollback;
-        runNext(rollback.steps(failure, everything, (error) => op.drop(failed(error))));
+        runNext(rollback.steps(failure, removesToo, (error) => op.drop(failed(error))));
       },
-      end,
+      () => {
+        for (const mark of [rollback.mark, ...unfinished.map(({ mark }) => mark)])
+          mark?.setLive(false);
+        return end();
+      },
     ]);
   }
 

@@ -1,3 +1,4 @@
+import { quote } from '../../support/check.js';
 import { messageOf } from '../../support/plain.js';
 import type { StoreAccess } from '../checkpoint/access.js';
 import type { Plan } from '../shape/plan.js';
@@ -15,6 +16,8 @@ export class Undoer {
     private readonly plan: Plan,
     private readonly state: RunState,
     private readonly access: StoreAccess | undefined,
+    /** Set where the caller has no report, in which to find the task whose undo failed. */
+    private readonly namesTask: boolean,
   ) {}
 
   /** A step on which all later ones depend. If it fails, the mark stands for the next run. */
@@ -44,7 +47,11 @@ export class Undoer {
   async undo(task: number, value: unknown, wholly: boolean): Promise<void> {
     const { plan, state, stopped } = this;
     if (stopped) return state.undoFailed(task, stopped);
-    await this.noteFailure(task, () => plan.nodes[task].options.undo?.(value));
+    const { id, options } = plan.nodes[task];
+    await this.noteFailure(task, () => options.undo?.(value)).catch((cause) => {
+      if (!this.namesTask) throw cause;
+      throw new Error(`The undo of ${quote(id)} failed: ${messageOf(cause)}`, { cause });
+    });
     state.undone(task, wholly);
   }
 

@@ -17,13 +17,13 @@ import type { TaskOptions } from '../types.js';
 
 export type Inputs = Record<string, unknown>;
 
-/** A task's function may carry the data that it was made from, which a checkpoint counts as an input. */
+/** A task's function may carry a digest of the data that it was made from, which a checkpoint counts as an input. */
 export const DEFINITION: unique symbol = Symbol.for('taskloom.definition.1');
 
 /** One checked task. Its needs are in the table. */
 export interface Node {
   readonly id: string;
-  readonly run: ((inputs: Inputs, signal: AbortSignal) => unknown) & { [DEFINITION]?: unknown };
+  readonly run: ((inputs: Inputs, signal: AbortSignal) => unknown) & { [DEFINITION]?: string };
   readonly options: TaskOptions;
   /** Set for an input, which is given and never runs. */
   readonly schema?: Schema;

@@ -44,6 +44,9 @@ export function makePlan(table: TaskTable, size: number): Plan {
   };
 }
 
+export const idsOf = ({ nodes }: Plan, tasks: readonly number[]): string[] =>
+  tasks.map((task) => nodes[task].id);
+
 /** The part of a graph that one run covers. */
 export interface Selection {
   /** For each task, 1 if it is part of the run. */
