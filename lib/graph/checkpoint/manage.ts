@@ -4,6 +4,7 @@ import { checkOptions, type Options } from '../../future/types.js';
 import { callSite } from '../../support/call-site.js';
 import { DEFAULT_PATIENCE, Patience } from '../run/patience.js';
 import { RunState } from '../run/run-state.js';
+import { Tasks } from '../run/tasks.js';
 import { UndoLog } from '../run/undo.js';
 import { idsOf, select, type Plan } from '../shape/plan.js';
 import { inParallel, StoreAccess } from './access.js';
@@ -41,19 +42,22 @@ export function readCheckpoint(
   checkArguments(checkpoint, options);
   const access = new StoreAccess(checkpoint, new Patience());
   const isCache = (checkpoint.ifChanged ?? (plan.versioned && 'rerun')) === 'rerun';
-  return loadAll(plan, access, new Records(plan, access)).andThen(({ saved, unfinished }) => {
-    const entries = [...saved].flatMap(([task, { record, value, mismatch }]) => {
-      if (record.fingerprint === '') return [];
-      // A cache may well hold the value of an earlier version, which had another schema.
-      if (mismatch && !isCache) throw mismatch;
-      return mismatch ? [] : [[plan.nodes[task].id, value] as const];
-    });
-    return {
-      results: Object.fromEntries(entries),
-      waiting: [],
-      rollingBack: unfinished.length > 0,
-    };
-  }, options);
+  return loadAll(plan, access, new Records(new Tasks(plan), access)).andThen(
+    ({ saved, unfinished }) => {
+      const entries = [...saved].flatMap(([task, { record, value, mismatch }]) => {
+        if (record.fingerprint === '') return [];
+        // A cache may well hold the value of an earlier version, which had another schema.
+        if (mismatch && !isCache) throw mismatch;
+        return mismatch ? [] : [[plan.nodes[task].id, value] as const];
+      });
+      return {
+        results: Object.fromEntries(entries),
+        waiting: [],
+        rollingBack: unfinished.length > 0,
+      };
+    },
+    options,
+  );
 }
 
 export function clearCheckpoint(
@@ -64,7 +68,7 @@ export function clearCheckpoint(
   checkArguments(checkpoint, options);
   const site = callSite();
   const access = new StoreAccess(checkpoint, new Patience());
-  const records = new Records(plan, access);
+  const records = new Records(new Tasks(plan), access);
   // The marks go last, so that a crash in between cannot bring back half of a failed run.
   const anchors = idsOf(plan, plan.undoable);
   const clear = (): Future<void> =>
@@ -88,12 +92,13 @@ export function rollBackCheckpoint(
   checkArguments(checkpoint, options);
   const site = callSite();
   const patience = new Patience();
-  const state = new RunState(plan, select(plan, undefined));
-  const checkpointing = openCheckpoint(plan, state, checkpoint, patience);
+  const tasks = new Tasks(plan);
+  const state = new RunState(tasks, select(plan, undefined));
+  const checkpointing = openCheckpoint(tasks, state, checkpoint, patience);
   const { access, records } = checkpointing;
 
   return operation(options, undefined, (op) => {
-    const undoLog = new UndoLog(op, plan, state, checkpointing, patience);
+    const undoLog = new UndoLog(op, tasks, state, checkpointing, patience);
     undoLog.open();
     op.onHalt(() => patience.begin(Math.max(options?.grace ?? 0, DEFAULT_PATIENCE)));
     op.onDoneWaiting(() => undoLog.rollBack(() => (access.unlock(), patience.end())));

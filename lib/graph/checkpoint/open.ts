@@ -1,7 +1,7 @@
 import type { Checkpointing } from '../run/context.js';
 import type { Patience } from '../run/patience.js';
 import type { RunState } from '../run/run-state.js';
-import type { Plan } from '../shape/plan.js';
+import type { Tasks } from '../run/tasks.js';
 import { StoreAccess } from './access.js';
 import { Comparison } from './comparison.js';
 import { Records } from './records.js';
@@ -9,7 +9,7 @@ import type { Checkpoint } from './types.js';
 
 /** The parts with which one run uses its checkpoint. Nothing is read yet. */
 export function openCheckpoint(
-  plan: Plan,
+  tasks: Tasks,
   state: RunState,
   checkpoint: Checkpoint,
   patience: Patience,
@@ -17,7 +17,7 @@ export function openCheckpoint(
   const access = new StoreAccess(checkpoint, patience);
   return {
     access,
-    records: new Records(plan, access),
-    comparison: new Comparison(plan, state.values, checkpoint),
+    records: new Records(tasks, access),
+    comparison: new Comparison(tasks.plan, state.values, checkpoint),
   };
 }

@@ -1,7 +1,7 @@
 import { quote } from '../../support/check.js';
 import { noop } from '../../support/observe.js';
 import { messageOf } from '../../support/plain.js';
-import type { Plan } from '../shape/plan.js';
+import type { Tasks } from '../run/tasks.js';
 import { parse } from '../shape/schema.js';
 import type { StoreAccess } from './access.js';
 import { readRecord, type Path, type SavedRecord } from './format.js';
@@ -20,7 +20,7 @@ export class Records {
   private readonly known = new Map<number, boolean>();
 
   constructor(
-    private readonly plan: Plan,
+    private readonly tasks: Tasks,
     private readonly access: StoreAccess,
   ) {}
 
@@ -47,7 +47,7 @@ export class Records {
 
   /** A saved result as the task's output schema gives it, or a promise of that. */
   parse(task: number, raw: unknown): unknown {
-    const { output } = this.plan.nodes[task].options;
+    const { output } = this.tasks.nodeOf(task).options;
     return output ? parse(output, raw, 'its value does not match the output schema') : raw;
   }
 
@@ -107,7 +107,7 @@ export class Records {
   }
 
   private pathOf(task: number | Path): Path {
-    return typeof task === 'number' ? [this.plan.nodes[task].id] : task;
+    return typeof task === 'number' ? this.tasks.pathOf(task) : task;
   }
 
   private async attempt<T>(

@@ -13,22 +13,22 @@ import type { Loaded } from './records.js';
  * overwritten. If an earlier run did not finish its rollback, this run does only that.
  */
 export function restore(
-  { op, plan, state, undoLog, site }: RunContext,
+  { op, tasks, state, undoLog, site }: RunContext,
   { access, records, comparison }: Checkpointing,
   proceed: () => void,
 ): void {
-  const tasks = [...plan.order].filter((task) => state.statuses[task] === 'pending');
+  const due = [...tasks.shape().order].filter((task) => state.statuses[task] === 'pending');
 
   function fail(task: number, error: unknown): undefined {
     if (op.halted) return void op.drop(failure(error));
     state.errors.set(task, error);
     state.end(task, 'rejected');
-    op.reject(askedAt(site, new GraphError(plan.nodes[task].id, error, state.report)));
+    op.reject(askedAt(site, new GraphError(tasks.idOf(task), error, state.report)));
   }
 
   /** What was given is known now, so one that cannot be compared need not stop the run midway. */
   function checkGivenNeeds(task: number): void {
-    const { edges, offsets } = plan.needs;
+    const { edges, offsets } = tasks.shape().needs;
     try {
       for (let edge = offsets[task]; edge < offsets[task + 1]; edge++)
         if (state.statuses[edges[edge]] === 'given') comparison.digestOfNeed(edges[edge]);
@@ -49,13 +49,13 @@ export function restore(
   }
 
   function loadRecords(): void {
-    op.follow(inParallel(tasks, load), {
+    op.follow(inParallel(due, load), {
       value(all) {
         if (op.halted) return;
         (all as (Loaded | undefined)[]).forEach((loaded, at) => {
           if (!loaded) return;
-          undoLog.addSaved(tasks[at], loaded);
-          comparison.open.set(tasks[at], loaded);
+          undoLog.addSaved(due[at], loaded);
+          comparison.open.set(due[at], loaded);
         });
         proceed();
       },
@@ -75,15 +75,16 @@ export function restore(
     op.reject(askedAt(site, error));
   }
 
-  for (const task of tasks) if (!op.halted) checkGivenNeeds(task);
-  if (plan.undoable.length === 0) return loadRecords();
-  op.follow(findUnfinished(access, idsOf(plan, plan.undoable)), {
+  for (const task of due) if (!op.halted) checkGivenNeeds(task);
+  if (tasks.plan.undoable.length === 0) return loadRecords();
+  op.follow(findUnfinished(access, idsOf(tasks.plan, tasks.plan.undoable)), {
     value(found) {
       const unfinished = (found as Unfinished[]).filter(({ mark }) => !mark.isLive);
       if (op.halted) return;
       if (unfinished.length > 0) finishRollbacks(unfinished);
       else loadRecords();
     },
-    failure: (outcome) => (op.halted ? op.finish(outcome) : fail(plan.undoable[0], outcome.result)),
+    failure: (outcome) =>
+      op.halted ? op.finish(outcome) : fail(tasks.plan.undoable[0], outcome.result),
   });
 }

@@ -34,13 +34,13 @@ export class Reuse {
    * Call it for a task's needs first.
    */
   giveEarly(task: number, loaded: Loaded): void {
-    const { plan, state } = this.context;
+    const { tasks, state } = this.context;
     const { comparison } = this.checkpointing;
     const { record, value } = loaded;
     const trusted = record.fingerprint === undefined;
     if (!trusted && comparison.ifChanged !== 'keep') return;
-    const mayRunAgain = comparison.isPoor(task, record) || plan.nodes[task].options.reuseIf;
-    if (mayRunAgain || this.needsOf(task).some((need) => this.undecided.has(need)))
+    const mayRunAgain = comparison.isPoor(task, record) || tasks.nodeOf(task).options.reuseIf;
+    if (mayRunAgain || tasks.needsOf(task).some((need) => this.undecided.has(need)))
       return void this.undecided.add(task);
     if (trusted) comparison.open.delete(task);
     this.noteRecord(task, record);
@@ -48,8 +48,8 @@ export class Reuse {
   }
 
   consider(task: number): void {
-    const { op, plan, state } = this.context;
-    const { version } = plan.nodes[task].options;
+    const { op, tasks, state } = this.context;
+    const { version } = tasks.nodeOf(task).options;
     const start = this.heldBack.get(task);
     if (start) return this.replace(task, start);
     if (typeof version !== 'function') return this.compare(task, version);
@@ -97,7 +97,7 @@ export class Reuse {
 
   /** The record would be reused. The task's `reuseIf` has the last word. */
   private offer(task: number, { record, value }: Loaded, start: Start): void {
-    const { op, plan, undoLog } = this.context;
+    const { op, tasks, undoLog } = this.context;
     const take = (): void => {
       this.noteRecord(task, record);
       this.noteSource(task, record, start.source);
@@ -107,7 +107,7 @@ export class Reuse {
       if (!op.halted) undoLog.spare(task);
       this.listener.fail(task, outcome);
     };
-    const { reuseIf } = plan.nodes[task].options;
+    const { reuseIf } = tasks.nodeOf(task).options;
     if (!reuseIf) return take();
     op.call((signal) => reuseIf(value, signal), {
       value: (yes) => {
@@ -143,7 +143,7 @@ export class Reuse {
 
   /** The task takes its value from the record, so the report repeats what the record says of it. */
   private noteRecord(task: number, record: SavedRecord): void {
-    const { plan, state } = this.context;
+    const { tasks, state } = this.context;
     const { kind, late, error } = record;
     this.checkpointing.comparison.noteRecord(task, record);
     if (error)
@@ -151,15 +151,16 @@ export class Reuse {
     for (const flag of [late && 'late', kind === 'fallback' && kind] as const) {
       if (!flag) continue;
       state.flag(task, flag);
-      this.notices.reused(plan.nodes[task].id, flag);
+      this.notices.reused(tasks.idOf(task), flag);
     }
   }
 
   /** The record is reused, and `source` is what the task would be computed from now. */
   private noteSource(task: number, record: SavedRecord, source: Source): void {
-    const { op, plan, state } = this.context;
+    const { op, tasks, state } = this.context;
     const { records, comparison } = this.checkpointing;
-    const { id, options } = plan.nodes[task];
+    const id = tasks.idOf(task);
+    const { options } = tasks.nodeOf(task);
     if (!isFrom(record, source)) {
       state.flag(task, 'stale');
       return this.notices.reused(id, 'stale');
@@ -182,17 +183,12 @@ export class Reuse {
 
   /** For a saved task without an undo: the id of a need that was most likely undone, and has been made anew. */
   private remadeNeed(task: number): string | undefined {
-    const { plan, state } = this.context;
-    if (plan.nodes[task].options.undo || plan.undoable.length === 0) return undefined;
-    const need = this.needsOf(task).find(
-      (each) => plan.nodes[each].options.undo && state.statuses[each] === 'fulfilled',
-    );
-    return need === undefined ? need : plan.nodes[need].id;
-  }
-
-  private needsOf(task: number): number[] {
-    const { edges, offsets } = this.context.plan.table;
-    return edges.slice(offsets[task], offsets[task + 1]);
+    const { tasks, state } = this.context;
+    if (tasks.nodeOf(task).options.undo || tasks.plan.undoable.length === 0) return undefined;
+    const need = tasks
+      .needsOf(task)
+      .find((each) => tasks.nodeOf(each).options.undo && state.statuses[each] === 'fulfilled');
+    return need === undefined ? need : tasks.idOf(need);
   }
 
   /** Under `'keep'` the task has its value already, and the run does not hang on the comparison. */

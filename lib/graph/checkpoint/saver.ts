@@ -29,8 +29,8 @@ export class Saver {
   }
 
   save(task: number, ending: Ending): void {
-    const { op, plan, state } = this.context;
-    const { version, undo } = plan.nodes[task].options;
+    const { op, tasks, state } = this.context;
+    const { version, undo } = tasks.nodeOf(task).options;
     const start = this.starts.get(task) as Start;
     this.starts.delete(task);
     const write = (trusted: boolean): void => this.write(task, ending, start, trusted);
@@ -52,14 +52,14 @@ export class Saver {
 
   /** A value that is not `trusted` is saved only if it must be found for an undo, and matches no inputs. */
   private write(task: number, ending: Ending, { source }: Start, trusted: boolean): void {
-    const { op, plan, state } = this.context;
+    const { op, tasks, state } = this.context;
     const { records, comparison } = this.checkpointing;
     const { kind, value, raw, late } = ending;
     const succeed = (): void =>
       this.listener.succeed(task, kind === 'skipped' ? kind : 'fulfilled', value);
     if (op.doneWaiting) return;
     const digest = comparison.noteValue(task, value);
-    if (!trusted && !(kind === 'result' && plan.nodes[task].options.undo)) return succeed();
+    if (!trusted && !(kind === 'result' && tasks.nodeOf(task).options.undo)) return succeed();
 
     const record: SavedRecord = {
       version: 1,

@@ -3,7 +3,7 @@ import type { CallSite } from '../../support/call-site.js';
 import type { StoreAccess } from '../checkpoint/access.js';
 import type { Comparison } from '../checkpoint/comparison.js';
 import type { Records } from '../checkpoint/records.js';
-import type { Plan } from '../shape/plan.js';
+import type { Tasks } from './tasks.js';
 import type { TaskStatus } from '../types.js';
 import type { RunState } from './run-state.js';
 import type { UndoLog } from './undo.js';
@@ -17,7 +17,7 @@ export interface Checkpointing {
 /** What the parts of one run share. */
 export interface RunContext {
   readonly op: Operation;
-  readonly plan: Plan;
+  readonly tasks: Tasks;
   readonly state: RunState;
   readonly undoLog: UndoLog;
   readonly checkpointing: Checkpointing | undefined;

@@ -1,10 +1,7 @@
-import type { Plan } from '../shape/plan.js';
+import type { Shape } from '../shape/topology.js';
 
-/** The ids of the chain of tasks that took longest. A task that never started has a duration of NaN. */
-export function criticalPath(
-  { size, nodes, needs, order }: Plan,
-  durations: Float64Array,
-): string[] {
+/** The chain of tasks that took longest. A task that never started has a duration of NaN. */
+export function criticalPath({ size, needs, order }: Shape, durations: Float64Array): number[] {
   /** The duration of the longest chain that ends with each task. */
   const lengths = new Float64Array(size).fill(-1);
   const before = new Int32Array(size).fill(-1);
@@ -20,7 +17,7 @@ export function criticalPath(
     // A task that took no time still extends the path that it follows.
     if (last < 0 || lengths[task] > lengths[last] || before[task] === last) last = task;
   }
-  const path: string[] = [];
-  for (let task = last; task >= 0; task = before[task]) path.push(nodes[task].id);
+  const path: number[] = [];
+  for (let task = last; task >= 0; task = before[task]) path.push(task);
   return path.reverse();
 }

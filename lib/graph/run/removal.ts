@@ -2,7 +2,7 @@ import { quote } from '../../support/check.js';
 import { inParallel } from '../checkpoint/access.js';
 import type { SavedRecord } from '../checkpoint/format.js';
 import type { Records } from '../checkpoint/records.js';
-import type { Plan } from '../shape/plan.js';
+import type { Tasks } from './tasks.js';
 import type { RunState } from './run-state.js';
 
 /** Removes the records of a rollback. A task whose record stays is left done, with all that it needs. */
@@ -13,7 +13,7 @@ export class Removal {
   private readonly removed = new Map<number, SavedRecord | undefined>();
 
   constructor(
-    private readonly plan: Plan,
+    private readonly tasks: Tasks,
     private readonly state: RunState,
     private readonly records: Records,
   ) {}
@@ -24,7 +24,7 @@ export class Removal {
 
   /** A later run will trust the record, so all that the task builds on must stay too. */
   leaveDone(culprit: number): void {
-    const { edges, offsets } = this.plan.needs;
+    const { edges, offsets } = this.tasks.shape().needs;
     const stack = [culprit];
     for (const task of stack) {
       if (this.leftDone.has(task)) continue;
@@ -33,9 +33,9 @@ export class Removal {
     }
   }
 
-  withDependants(tasks: Iterable<number>): Set<number> {
-    const { edges, offsets } = this.plan.dependants;
-    const reached = new Set(tasks);
+  withDependants(list: Iterable<number>): Set<number> {
+    const { edges, offsets } = this.tasks.shape().dependants;
+    const reached = new Set(list);
     for (const task of reached)
       for (let edge = offsets[task]; edge < offsets[task + 1]; edge++) reached.add(edges[edge]);
     return reached;
@@ -46,9 +46,9 @@ export class Removal {
    * `targets` or `given` left it out, or the store hid its record. That work must keep its needs.
    */
   async spareNeedsOfSaved(earlier: number[], cannotUndo: (task: number) => boolean): Promise<void> {
-    const { plan, records } = this;
+    const { tasks, records } = this;
     const others = [...this.withDependants(earlier)].filter(
-      (task) => plan.nodes[task].options.undo && cannotUndo(task),
+      (task) => tasks.nodeOf(task).options.undo && cannotUndo(task),
     );
     // If the store cannot tell now, what it said at the start of the run stands.
     const saved = await inParallel(others, (task) =>
@@ -57,13 +57,13 @@ export class Removal {
     others.forEach((task, at) => saved[at] && this.leaveDone(task));
   }
 
-  removable(tasks: number[]): number[] {
-    return tasks.filter((task) => !this.leftDone.has(task) && this.mayHaveRecord(task));
+  removable(list: number[]): number[] {
+    return list.filter((task) => !this.leftDone.has(task) && this.mayHaveRecord(task));
   }
 
   /** A record goes only after those of the task's dependants. Others go at the same time. */
-  async remove(tasks: number[]): Promise<void> {
-    for (const round of this.rounds(new Set(tasks))) {
+  async remove(list: number[]): Promise<void> {
+    for (const round of this.rounds(new Set(list))) {
       const due = round.filter((task) => !this.leftDone.has(task));
       await inParallel(due, (task) =>
         this.records.remove(task).then(
@@ -80,7 +80,7 @@ export class Removal {
     if (cause) throw new Error(`${cause.message}. The task was left done.`, { cause });
     const dependant = this.leftDone.get(task);
     if (dependant === undefined || !hasWork) return;
-    const [id, other] = [task, dependant].map((each) => quote(this.plan.nodes[each].id));
+    const [id, other] = [task, dependant].map((each) => quote(this.tasks.idOf(each)));
     throw new Error(`Task ${id} was left done, because the checkpoint of ${other} builds on it.`);
   }
 
@@ -89,14 +89,14 @@ export class Removal {
     if (record) await this.records.save(task, record);
   }
 
-  private rounds(tasks: ReadonlySet<number>): number[][] {
-    const { size, order, needs } = this.plan;
+  private rounds(list: ReadonlySet<number>): number[][] {
+    const { size, order, needs } = this.tasks.shape();
     const rounds: number[][] = [];
     /** For each task, the first round in which its record may go. */
     const earliest = new Int32Array(size);
     for (const task of [...order].reverse()) {
       let next = earliest[task];
-      if (tasks.has(task)) (rounds[next++] ??= []).push(task);
+      if (list.has(task)) (rounds[next++] ??= []).push(task);
       for (let edge = needs.offsets[task]; edge < needs.offsets[task + 1]; edge++)
         earliest[needs.edges[edge]] = Math.max(earliest[needs.edges[edge]], next);
     }

@@ -3,7 +3,7 @@ import { inParallel } from '../checkpoint/access.js';
 import type { Path } from '../checkpoint/format.js';
 import type { MarkedUndo, Unfinished } from '../checkpoint/mark.js';
 import type { Records } from '../checkpoint/records.js';
-import type { Plan } from '../shape/plan.js';
+import type { Tasks } from './tasks.js';
 import type { Step, Undoer } from './undoer.js';
 
 /** The rest of a rollback that an earlier run began. All that it needs is in the mark. */
@@ -12,7 +12,7 @@ export class ResumedRollback {
   private readonly due: number[];
 
   constructor(
-    private readonly plan: Plan,
+    private readonly tasks: Tasks,
     private readonly records: Records,
     private readonly undoer: Undoer,
     private readonly unfinished: Unfinished,
@@ -23,7 +23,7 @@ export class ResumedRollback {
   }
 
   /** The tasks that it will undo. */
-  tasks(): number[] {
+  dueTasks(): number[] {
     return this.due.flatMap((at) => this.find(this.unfinished.undos[at].path) ?? []);
   }
 
@@ -75,9 +75,8 @@ export class ResumedRollback {
   }
 
   /** The task at that path, if it has an undo. */
-  private find([id]: Path): number | undefined {
-    const { table, size, nodes } = this.plan;
-    const task = table.numberOf(id, size);
-    return task !== undefined && nodes[task].options.undo ? task : undefined;
+  private find(path: Path): number | undefined {
+    const task = this.tasks.find(path);
+    return task !== undefined && this.tasks.nodeOf(task).options.undo ? task : undefined;
   }
 }

@@ -1,8 +1,9 @@
 import { quote } from '../../support/check.js';
 import { noop, type ErrorSink } from '../../support/observe.js';
 import { inParallel } from '../checkpoint/access.js';
+import type { Path } from '../checkpoint/format.js';
 import { Mark, type MarkContent } from '../checkpoint/mark.js';
-import type { Plan } from '../shape/plan.js';
+import type { Tasks } from './tasks.js';
 import type { Checkpointing } from './context.js';
 import { Removal } from './removal.js';
 import type { RunState } from './run-state.js';
@@ -45,13 +46,13 @@ export class Rollback {
   private left: number[] = [];
 
   constructor(
-    private readonly plan: Plan,
+    private readonly tasks: Tasks,
     private readonly state: RunState,
     private readonly checkpointing: Checkpointing | undefined,
     private readonly undoer: Undoer,
     private readonly done: ReadonlyMap<number, Done>,
   ) {
-    this.removal = checkpointing && new Removal(plan, state, checkpointing.records);
+    this.removal = checkpointing && new Removal(tasks, state, checkpointing.records);
   }
 
   /** Call this before `steps`. The `spared` tasks stay done too. */
@@ -68,18 +69,18 @@ export class Rollback {
     removesToo: (task: number) => boolean,
     drop: ErrorSink,
   ): Step[] {
-    const { plan, done, undoer, removal, checkpointing } = this;
+    const { tasks, done, undoer, removal, checkpointing } = this;
     // Under 'rerun', what builds on undone work runs again, even if that comes back with the same value.
     const rerun = checkpointing?.comparison.ifChanged === 'rerun';
     const affected = rerun ? removal?.withDependants(done.keys()) : undefined;
-    const tasks = [...plan.order]
+    const due = [...tasks.shape().order]
       .reverse()
       .filter((task) => done.has(task) || affected?.has(task) || removesToo(task));
-    const steps = tasks.flatMap((task) => this.stepsFor(task));
-    if (!removal || tasks.length === 0) return steps;
+    const steps = due.flatMap((task) => this.stepsFor(task));
+    if (!removal || due.length === 0) return steps;
 
     const prepare = async (): Promise<void> => {
-      const removable = removal.removable(tasks);
+      const removable = removal.removable(due);
       // Without the mark the undos still happen, and only a crash would lose them.
       await this.writeMark(failure, removable).catch(drop);
       await removal.remove(removable);
@@ -90,7 +91,8 @@ export class Rollback {
 
   /** The step for a value that came after the others were listed. */
   lateStep(task: number, value: unknown): Step {
-    const { id, options } = this.plan.nodes[task];
+    const id = this.tasks.idOf(task);
+    const { options } = this.tasks.nodeOf(task);
     return () => {
       // It may name the very thing that the task's record does.
       if (this.removal?.isLeftDone(task))
@@ -101,10 +103,10 @@ export class Rollback {
   }
 
   private async writeMark(failure: MarkContent['failure'], removable: number[]): Promise<void> {
-    const { calls, plan } = this;
+    const { calls, tasks } = this;
     const { access, records } = this.checkpointing as Checkpointing;
     if (calls.length === 0) return;
-    const pathOf = (task: number): string[] => [plan.nodes[task].id];
+    const pathOf = (task: number): Path => tasks.pathOf(task);
     const undos = await inParallel(calls, async ({ task, raw, isResult }) => {
       const saved = isResult && records.mayHave(task);
       const record = saved && (await records.result(task).catch(noop));

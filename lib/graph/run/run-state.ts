@@ -3,8 +3,9 @@ import { now } from '../../support/time.js';
 import { criticalPath } from './critical-path.js';
 import { liveReport } from './report.js';
 import { rememberInputs } from './inputs.js';
+import type { Tasks } from './tasks.js';
 import type { Inputs } from '../shape/node.js';
-import type { Plan, Selection } from '../shape/plan.js';
+import type { Selection } from '../shape/plan.js';
 import type { GraphEvent, GraphEventDetail, TaskReport, TaskStatus } from '../types.js';
 
 /**
@@ -42,10 +43,10 @@ export class RunState {
   private sink: ErrorSink | undefined;
 
   constructor(
-    private readonly plan: Plan,
+    private readonly table: Tasks,
     { included, given }: Selection,
   ) {
-    const { size } = plan;
+    const { size } = table;
     this.statuses = new Array<TaskStatus | undefined>(size).fill(undefined);
     this.values = new Array<unknown>(size).fill(undefined);
     this.attempts = new Int32Array(size);
@@ -127,16 +128,16 @@ export class RunState {
   }
 
   emit(task: number, detail: GraphEventDetail, time = this.time()): void {
-    const event = { ...detail, id: this.plan.nodes[task].id, time, total: this.total };
+    const event = { ...detail, id: this.table.idOf(task), time, total: this.total };
     observe(() => this.onEvent?.(event), this.sink);
   }
 
   inputsOf(task: number): Inputs {
-    const { edges, offsets } = this.plan.needs;
+    const { edges, offsets } = this.table.plan.needs;
     if (offsets[task] === offsets[task + 1]) return {};
     const inputs = emptyRecord();
     for (let edge = offsets[task]; edge < offsets[task + 1]; edge++) {
-      inputs[this.plan.nodes[edges[edge]].id] = this.values[edges[edge]];
+      inputs[this.table.plan.nodes[edges[edge]].id] = this.values[edges[edge]];
     }
     return ordinary(inputs);
   }
@@ -145,17 +146,17 @@ export class RunState {
     const results = emptyRecord();
     this.statuses.forEach((status, task) => {
       if (status === 'fulfilled' || status === 'given' || status === 'skipped') {
-        results[this.plan.nodes[task].id] = this.values[task];
+        results[this.table.idOf(task)] = this.values[task];
       }
     });
-    rememberInputs(results, this.plan);
+    rememberInputs(results, this.table.plan);
     return ordinary(results);
   }
 
   tasks(): Map<string, TaskReport> {
     if (!this.view) {
       const view = (this.view = new Map());
-      const { nodes, table } = this.plan;
+      const { nodes, table } = this.table.plan;
       this.statuses.forEach((status, task) => {
         if (status)
           view.set(nodes[task].id, { ...this.fieldsOf(task), needs: table.needsOf(task) });
@@ -167,12 +168,11 @@ export class RunState {
   criticalPath(): string[] {
     const time = this.time();
     const durations = this.starts.map((start, task) => (known(this.ends[task]) ?? time) - start);
-    return criticalPath(this.plan, durations);
+    return criticalPath(this.table.shape(), durations).map((task) => this.table.idOf(task));
   }
 
   private refresh(task: number): void {
-    if (this.view)
-      Object.assign(this.view.get(this.plan.nodes[task].id) ?? {}, this.fieldsOf(task));
+    if (this.view) Object.assign(this.view.get(this.table.idOf(task)) ?? {}, this.fieldsOf(task));
   }
 
   private fieldsOf(task: number): Omit<TaskReport, 'needs'> {

@@ -27,6 +27,7 @@ import { DEFAULT_PATIENCE, Patience } from './patience.js';
 import { readPools } from './ready.js';
 import { RunState } from './run-state.js';
 import { Scheduler } from './scheduler.js';
+import { Tasks } from './tasks.js';
 import { UndoLog } from './undo.js';
 
 /** One run of a graph: a Future of the results `T`, with a live report on all of `R`. */
@@ -78,15 +79,16 @@ export function createRun(
   const pools = readPools(plan, selection, options.pools);
   const asyncInputs = readInputs(plan, selection, options.given);
 
-  const state = new RunState(plan, selection);
+  const tasks = new Tasks(plan);
+  const state = new RunState(tasks, selection);
   const op = createOperation(begin, options);
   const patience = new Patience();
-  const checkpointing = checkpoint && openCheckpoint(plan, state, checkpoint, patience);
-  const undoLog = new UndoLog(op, plan, state, checkpointing, patience);
+  const checkpointing = checkpoint && openCheckpoint(tasks, state, checkpoint, patience);
+  const undoLog = new UndoLog(op, tasks, state, checkpointing, patience);
   const site = callSite();
   const context: RunContext = {
     op,
-    plan,
+    tasks,
     state,
     undoLog,
     checkpointing,

@@ -35,7 +35,11 @@ export class Scheduler implements TaskListener {
     private readonly context: RunContext,
     private readonly limits: Limits,
   ) {
-    const { op, plan, checkpointing } = context;
+    const {
+      op,
+      tasks: { plan },
+      checkpointing,
+    } = context;
     this.unmet = new Int32Array(plan.size);
     const saver = checkpointing && new Saver(context, checkpointing, this);
     const runner = (this.runner = new TaskRunner(context, this, saver));
@@ -60,7 +64,11 @@ export class Scheduler implements TaskListener {
   }
 
   start(): void {
-    const { op, plan, state } = this.context;
+    const {
+      op,
+      tasks: { plan },
+      state,
+    } = this.context;
     const { offsets } = plan.needs;
     // With keepGoing, a cancellation can overtake a failure that is not yet reported.
     op.onHalt(() => this.failure && op.reject(this.failure));
@@ -82,14 +90,13 @@ export class Scheduler implements TaskListener {
   }
 
   fail(task: number, outcome: Outcome): void {
-    const { op, plan, state, site } = this.context;
+    const { op, tasks, state, site } = this.context;
     const error = outcome.result;
     if (op.doneWaiting) return op.finish(outcome);
     if (op.halted && op.isEcho(outcome)) return state.end(task, 'cancelled');
 
     const first = !this.failure && !op.halted;
-    if (first)
-      this.failure = askedAt(site, new GraphError(plan.nodes[task].id, error, state.report));
+    if (first) this.failure = askedAt(site, new GraphError(tasks.idOf(task), error, state.report));
     else this.failure?.errors.push(error);
     // The GraphError takes a failed cleanup to the caller, unless a cancel has taken its place.
     const carrier = op.outcome?.cancelled ? undefined : this.failure;
@@ -161,7 +168,7 @@ export class Scheduler implements TaskListener {
 
   /** Readies the dependants that waited only for this task. */
   private meet(task: number): void {
-    const { edges, offsets } = this.context.plan.dependants;
+    const { edges, offsets } = this.context.tasks.plan.dependants;
     for (let edge = offsets[task]; edge < offsets[task + 1]; edge++) {
       const dependant = edges[edge];
       if (--this.unmet[dependant] === 0) this.makeReady(dependant);
@@ -169,7 +176,10 @@ export class Scheduler implements TaskListener {
   }
 
   private block(failed: number): void {
-    const { plan, state } = this.context;
+    const {
+      tasks: { plan },
+      state,
+    } = this.context;
     const { edges, offsets } = plan.dependants;
     const stack = [failed];
     for (let task = stack.pop(); task !== undefined; task = stack.pop()) {

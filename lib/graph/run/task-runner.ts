@@ -17,9 +17,9 @@ export class TaskRunner {
   ) {}
 
   run(task: number): void {
-    const { plan, state, suspension } = this.context;
+    const { tasks, state, suspension } = this.context;
     if (suspension) return this.listener.vacate(task);
-    const { when } = plan.nodes[task].options;
+    const { when } = tasks.nodeOf(task).options;
     const inputs = state.inputsOf(task);
     if (when) this.ask(task, inputs, when);
     else this.attempt(task, inputs);
@@ -43,8 +43,9 @@ export class TaskRunner {
   }
 
   private attempt(task: number, inputs: Inputs): void {
-    const { op, plan, state, checkpointing } = this.context;
-    const { id, run, options } = plan.nodes[task];
+    const { op, tasks, state, checkpointing } = this.context;
+    const id = tasks.idOf(task);
+    const { run, options } = tasks.nodeOf(task);
     const call = (signal: AbortSignal): unknown => {
       checkpointing?.access.checkLock();
       seam.tool?.named(id);
@@ -60,7 +61,8 @@ export class TaskRunner {
   /** The Future comes from a task, so that the run's signal counts as in use, as for a plain one. */
   private attemptInFuture(task: number, call: Task<unknown>): void {
     const { context } = this;
-    const { id, options } = context.plan.nodes[task];
+    const id = context.tasks.idOf(task);
+    const { options } = context.tasks.nodeOf(task);
     const attempts = withAttempts(call, options, context, (error, attempt, delay) =>
       context.state.emit(task, { type: 'retry', attempt, error, delay }),
     );
@@ -95,9 +97,9 @@ export class TaskRunner {
 
   /** A value comes with its `origin` if the task has an `undo`. */
   private accept(task: number, raw: unknown, origin?: object): void {
-    const { op, plan, undoLog } = this.context;
+    const { op, tasks, undoLog } = this.context;
     const late = op.halted;
-    if (plan.nodes[task].options.output) return this.acceptLater(task, raw, origin, late);
+    if (tasks.nodeOf(task).options.output) return this.acceptLater(task, raw, origin, late);
     if (origin) undoLog.add(task, { value: raw, raw }, origin, true);
     this.finish(task, 'result', raw, raw, late);
   }
@@ -116,7 +118,8 @@ export class TaskRunner {
   }
 
   private async check(task: number, value: unknown): Promise<unknown> {
-    const { id, options } = this.context.plan.nodes[task];
+    const id = this.context.tasks.idOf(task);
+    const { options } = this.context.tasks.nodeOf(task);
     return options.output
       ? parse(options.output, value, `The output of ${quote(id)} does not match its schema`)
       : value;
@@ -139,8 +142,8 @@ export class TaskRunner {
   }
 
   private recover(task: number, outcome: Outcome): void {
-    const { op, plan, state } = this.context;
-    const { fallback } = plan.nodes[task].options;
+    const { op, tasks, state } = this.context;
+    const { fallback } = tasks.nodeOf(task).options;
     if (!fallback || outcome.cancelled || op.halted) return this.listener.fail(task, outcome);
     state.errors.set(task, outcome.result);
     op.call((signal) => fallback(outcome.result, signal), {

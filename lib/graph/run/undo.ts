@@ -9,7 +9,7 @@ import { messageOf } from '../../support/plain.js';
 import type { MarkContent, Unfinished } from '../checkpoint/mark.js';
 import type { Loaded } from '../checkpoint/records.js';
 import { GraphError } from '../errors.js';
-import type { Plan } from '../shape/plan.js';
+import type { Tasks } from './tasks.js';
 import type { Checkpointing } from './context.js';
 import type { Patience } from './patience.js';
 import { ResumedRollback } from './resumed-rollback.js';
@@ -35,7 +35,7 @@ export class UndoLog {
 
   constructor(
     private readonly op: Operation,
-    private readonly plan: Plan,
+    private readonly tasks: Tasks,
     private readonly state: RunState,
     private readonly checkpointing: Checkpointing | undefined,
     private readonly patience: Patience,
@@ -47,7 +47,7 @@ export class UndoLog {
   }
 
   addSaved(task: number, { record, value, mismatch }: Loaded): void {
-    if (this.plan.nodes[task].options.undo && record.kind === 'result' && !mismatch)
+    if (this.tasks.nodeOf(task).options.undo && record.kind === 'result' && !mismatch)
       this.add(task, { value, raw: record.value }, SAVED, true);
   }
 
@@ -84,11 +84,11 @@ export class UndoLog {
 
   /** Undoes one task at a time, dependants first, as the cleanups of the run. Then calls `end`. */
   rollBack(end: () => void): void {
-    const { op, plan, state, checkpointing, done, unfinished, everything } = this;
+    const { op, tasks, state, checkpointing, done, unfinished, everything } = this;
     const lost = checkpointing?.access.lost;
     if (this.paused || (lost && lost === op.outcome?.result)) return end();
-    const undoer = new Undoer(plan, state, checkpointing?.access, everything);
-    const rollback = new Rollback(plan, state, checkpointing, undoer, done);
+    const undoer = new Undoer(tasks, state, checkpointing?.access, everything);
+    const rollback = new Rollback(tasks, state, checkpointing, undoer, done);
     if (done.size + this.stragglers + unfinished.length === 0 && !everything) {
       this.rollback = rollback;
       return end();
@@ -98,9 +98,9 @@ export class UndoLog {
     const runNext = (steps: Step[]): void =>
       steps.reverse().forEach((step) => cleanups.defer(step));
     const resumed = checkpointing
-      ? unfinished.map((each) => new ResumedRollback(plan, checkpointing.records, undoer, each))
+      ? unfinished.map((each) => new ResumedRollback(tasks, checkpointing.records, undoer, each))
       : [];
-    const taken = new Set(resumed.flatMap((each) => each.tasks()));
+    const taken = new Set(resumed.flatMap((each) => each.dueTasks()));
     for (const task of taken) done.delete(task);
     const removesToo = (task: number): boolean => everything && !taken.has(task);
     const failure = this.failure();

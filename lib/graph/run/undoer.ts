@@ -1,7 +1,7 @@
 import { quote } from '../../support/check.js';
 import { messageOf } from '../../support/plain.js';
 import type { StoreAccess } from '../checkpoint/access.js';
-import type { Plan } from '../shape/plan.js';
+import type { Tasks } from './tasks.js';
 import type { RunState } from './run-state.js';
 
 /** One cleanup of a run. If it throws, the next still runs, and the error is part of the rejection. */
@@ -13,7 +13,7 @@ export class Undoer {
   stopped: unknown;
 
   constructor(
-    private readonly plan: Plan,
+    private readonly tasks: Tasks,
     private readonly state: RunState,
     private readonly access: StoreAccess | undefined,
     /** Set where the caller has no report, in which to find the task whose undo failed. */
@@ -45,9 +45,10 @@ export class Undoer {
 
   /** Afterwards the task is `wholly` undone, or only one of its values. */
   async undo(task: number, value: unknown, wholly: boolean): Promise<void> {
-    const { plan, state, stopped } = this;
+    const { tasks, state, stopped } = this;
     if (stopped) return state.undoFailed(task, stopped);
-    const { id, options } = plan.nodes[task];
+    const id = tasks.idOf(task);
+    const { options } = tasks.nodeOf(task);
     await this.noteFailure(task, () => options.undo?.(value)).catch((cause) => {
       if (!this.namesTask) throw cause;
       throw new Error(`The undo of ${quote(id)} failed: ${messageOf(cause)}`, { cause });

@@ -1,16 +1,11 @@
 import type { Node } from './node.js';
 import { cyclic, type TaskTable } from './table.js';
-import { reverse, sort, type Adjacency } from './topology.js';
+import { reverse, sort, type Shape } from './topology.js';
 
 /** The shape of a graph, worked out once and shared by its runs. */
-export interface Plan {
-  readonly size: number;
+export interface Plan extends Shape {
   readonly table: TaskTable;
   readonly nodes: readonly Node[];
-  readonly needs: Adjacency;
-  readonly dependants: Adjacency;
-  /** Each task comes after its needs. */
-  readonly order: Int32Array;
   readonly inputs: readonly number[];
   /** Some task has a `version`. */
   readonly versioned: boolean;

@@ -4,6 +4,15 @@ export interface Adjacency {
   readonly offsets: ArrayLike<number>;
 }
 
+/** Who needs whom. */
+export interface Shape {
+  readonly size: number;
+  readonly needs: Adjacency;
+  readonly dependants: Adjacency;
+  /** Each task comes after its needs. */
+  readonly order: Int32Array;
+}
+
 /** Turns the needs of `size` tasks into their dependants. */
 export function reverse({ edges, offsets }: Adjacency, size: number): Adjacency {
   const starts = new Int32Array(size + 2);
