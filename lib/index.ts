@@ -53,15 +53,18 @@ export {
   GraphDefinitionError,
   GraphError,
   GraphInputError,
+  GraphWaitingError,
   type DefinitionProblem,
 } from './graph/errors.js';
-export { graph, graphFrom, type Graph } from './graph/graph.js';
+export { graph, graphFrom } from './graph/builder.js';
+export type { Graph } from './graph/graph.js';
 export type {
   Checkpoint,
   CheckpointLock,
   CheckpointStore,
   SavedRun,
 } from './graph/checkpoint/types.js';
+export type { EachOptions, IncludeOptions } from './graph/pipeline-types.js';
 export type { Schema } from './graph/shape/schema.js';
 export type { GraphRun } from './graph/run/run.js';
 export type {

@@ -1,6 +1,7 @@
 import { checkFunction, isObject, quote, refuse } from '../support/check.js';
 import { digestOfDefinition } from '../graph/checkpoint/comparison.js';
-import { graphFrom, type Graph } from '../graph/graph.js';
+import { graphFrom } from '../graph/builder.js';
+import type { Graph } from '../graph/graph.js';
 import { DEFINITION, type Node } from '../graph/shape/node.js';
 import type { TaskSpec } from '../graph/types.js';
 import { checkDefinition } from './problems.js';

@@ -40,7 +40,7 @@ export class GraphError extends Error {
 }
 
 /**
- * An input of a run is missing from `given`, or does not match its schema: the fault is in the data,
+ * An input of a run is missing from `given`, or an input or answer does not match its schema: the fault is in the data,
  * not in the program. `cause` has the schema's issues. No task has started. Its `name` is
  * `TypeError`, so tell it by `instanceof`.
  *
@@ -60,6 +60,32 @@ export class GraphInputError extends TypeError {
     options?: ErrorOptions,
   ) {
     super(message, options);
+  }
+}
+
+/**
+ * A run has done all that it could, and waits for answers. It has undone nothing. Give the answers
+ * with `graph.answer`, and run it again.
+ *
+ * @example
+ * run.catch((error) => error instanceof GraphWaitingError && console.log(error.waiting));
+ */
+export class GraphWaitingError extends Error {
+  static {
+    brand(this, 'GraphWaitingError');
+  }
+
+  declare readonly report: Report;
+
+  constructor(
+    /** The ids of the waits that were reached, and have no answer. */
+    readonly waiting: string[],
+    report: Report,
+  ) {
+    const shown = waiting.slice(0, 5).map(quote).join(', ');
+    const more = waiting.length > 5 ? ` and ${waiting.length - 5} more` : '';
+    super(`The run waits for an answer to ${shown}${more}`);
+    Object.defineProperty(this, 'report', { value: report });
   }
 }
 

@@ -1,20 +1,27 @@
-import { hasMethod, isObject, refuse } from '../support/check.js';
 import type { Future } from '../future/future.js';
-import type { Options, Task } from '../future/types.js';
-import { clearCheckpoint, readCheckpoint, rollBackCheckpoint } from './checkpoint/manage.js';
+import type { Options } from '../future/types.js';
 import type { Checkpoint, SavedRun } from './checkpoint/types.js';
-import { readInput, readNode, type Node } from './shape/node.js';
-import { makePlan, type Plan } from './shape/plan.js';
-import { createRun, type GraphRun } from './run/run.js';
+import type {
+  EachOptions,
+  IfSupplied,
+  IncludeOptions,
+  ItemOf,
+  ListId,
+  NestedId,
+  WaitId,
+} from './pipeline-types.js';
+import type { GraphRun } from './run/run.js';
 import type { InputOf, OutputOf, Schema } from './shape/schema.js';
-import { TaskTable, type Needs } from './shape/table.js';
-import type { Checked, RunOptions, Skipped, TaskOptions, TaskSpec } from './types.js';
+import type { Checked, RunOptions, Skipped, TaskOptions } from './types.js';
 
 type Verdict = boolean | PromiseLike<boolean>;
-type Nothing = Record<never, never>;
+export type Nothing = Record<never, never>;
 
 /** Flattens an intersection, for the editor's sake. */
 type Flat<R> = { [K in keyof R]: R[K] } & {};
+
+/** The value of an item: the results of its graph, or else what its function gives. */
+type ItemValue<T, Results> = [Results] extends [never] ? T : Flat<Results>;
 
 /** `Id`, unless it is taken. Ids that are only known at run time are checked then. */
 type NewId<Id extends string, R> = Id extends keyof R
@@ -30,24 +37,34 @@ type NoMore<List> = 0 extends 1 & List ? [] : [List] extends [never] ? [] : [nev
 /** What `given` must hold for an input. It may be left out if its schema takes `undefined`. */
 type Supplied<Id extends string, T> = undefined extends T ? { [K in Id]?: T } : { [K in Id]: T };
 
-type WholeRun<R, In> = RunOptions<R, never, Flat<Partial<Omit<R, keyof In>> & In>> & {
+/** Values for tasks and waits, which then do not run. */
+type Replaced<R, In, Answers> = Partial<Omit<R, keyof In | keyof Answers> & Answers> & {
+  [id: `${string}/${string}`]: unknown;
+};
+
+type WholeRun<R, In, Answers> = RunOptions<R, never, Flat<Replaced<R, In, Answers> & In>> & {
   targets?: undefined;
 };
 
-/** Where inspection finds a graph's tasks, in either build. */
-export const SHAPE: unique symbol = Symbol.for('taskloom.graph.1');
+declare const TYPES: unique symbol;
 
-/** @internal */
-export interface Shaped {
-  [SHAPE](): [id: string, needs: string[]][];
+/** Any graph with these results and inputs. It spares the compiler from comparing every method. */
+interface GraphOf<R, In> {
+  /** It exists only as a type. */
+  readonly [TYPES]?: { results: R; inputs: In };
+  readonly task: unknown;
 }
 
 /**
  * Tasks, and what each needs. It is immutable: `task` returns a new graph, and one graph can run
- * many times at once. `R` holds the type of each task's value, and `In` what each input must be
- * given. Made by {@link graph}.
+ * many times at once. `R` holds the type of each task's value, `In` what each input must be
+ * given, and `Answers` what each wait takes. Made by {@link graph}.
  */
-export interface Graph<R = Record<string, unknown>, In = Nothing> {
+export interface Graph<
+  R = Record<string, unknown>,
+  In = Nothing,
+  Answers = Nothing,
+> extends GraphOf<R, In> {
   /**
    * Adds a value that each run supplies in `given`, and that tasks can need. `run` throws a
    * `GraphInputError` if it is missing or does not match the schema.
@@ -58,7 +75,7 @@ export interface Graph<R = Record<string, unknown>, In = Nothing> {
   input<Id extends string, S extends Schema>(
     id: NewId<Id, R>,
     schema: S,
-  ): Graph<R & { [K in Id]: OutputOf<S> }, In & Supplied<Id, InputOf<S>>>;
+  ): Graph<R & { [K in Id]: OutputOf<S> }, In & Supplied<Id, InputOf<S>>, Answers>;
 
   /**
    * Adds a task that needs nothing. Throws a `GraphDefinitionError` if the id is taken.
@@ -78,7 +95,11 @@ export interface Graph<R = Record<string, unknown>, In = Nothing> {
     run: ((signal: AbortSignal) => T) | { readonly indexOf: List },
     options?: TaskOptions<Nothing, Awaited<T>, Fallback, When, Output>,
     ...noMore: NoMore<List>
-  ): Graph<R & { [K in Id]: Checked<Awaited<T>, Output> | Awaited<Fallback> | Skipped<When> }, In>;
+  ): Graph<
+    R & { [K in Id]: Checked<Awaited<T>, Output> | Awaited<Fallback> | Skipped<When> },
+    In,
+    Answers
+  >;
 
   /**
    * Adds a task that starts when earlier ones have their values, and receives them by id. Throws a
@@ -99,7 +120,127 @@ export interface Graph<R = Record<string, unknown>, In = Nothing> {
     needs: readonly Need[],
     run: (inputs: { [K in Need]: R[K] }, signal: AbortSignal) => T,
     options?: TaskOptions<{ [K in Need]: R[K] }, Awaited<T>, Fallback, When, Output>,
-  ): Graph<R & { [K in Id]: Checked<Awaited<T>, Output> | Awaited<Fallback> | Skipped<When> }, In>;
+  ): Graph<
+    R & { [K in Id]: Checked<Awaited<T>, Output> | Awaited<Fallback> | Skipped<When> },
+    In,
+    Answers
+  >;
+
+  /**
+   * Adds a task for each item of the array that the task `list` gives. `run` is a function, or a graph
+   * for several steps. The value is the array of results, in the list's order. A failed item fails the
+   * run like any task, and a cancel stops the items that are running.
+   *
+   * @example
+   * graph().task('urls', listUrls).each('pages', 'urls', (url, signal) => download(url, signal));
+   */
+  each<Id extends string, List extends keyof R & string, T, Results = never, Given = Nothing>(
+    id: NewId<Id, R>,
+    list: ListId<List, R[List]>,
+    run:
+      | ((item: ItemOf<R[List]>, signal: AbortSignal, inputs: Nothing) => T)
+      | IfSupplied<{ item: ItemOf<R[List]> }, Given, GraphOf<Results, Given>>,
+  ): Graph<R & { [K in Id]: ItemValue<Awaited<T>, Results>[] }, In, Answers>;
+
+  /**
+   * The same, with options. Items that are objects need a `key`.
+   *
+   * @example
+   * docs.each('summaries', 'docs', (doc, signal) => summarise(doc, signal), { key: (doc) => doc.id, concurrency: 16 });
+   */
+  each<
+    Id extends string,
+    List extends keyof R & string,
+    T,
+    Need extends keyof R & string = never,
+    Results = never,
+    Given = Nothing,
+    Fallback = never,
+    When extends Verdict = never,
+    Output extends Schema = never,
+  >(
+    id: NewId<Id, R>,
+    list: ListId<List, R[List]>,
+    run:
+      | ((item: ItemOf<R[List]>, signal: AbortSignal, inputs: { [K in Need]: R[K] }) => T)
+      | GraphOf<Results, Given>,
+    options:
+      | EachOptions<
+          ItemOf<R[List]>,
+          Need,
+          { [K in Need]: R[K] },
+          Awaited<T>,
+          Fallback,
+          When,
+          Output,
+          NoInfer<Flat<Given>>
+        >
+      | undefined,
+  ): Graph<
+    R & {
+      [K in Id]: (
+        ItemValue<Checked<Awaited<T>, Output>, Results> | Awaited<Fallback> | Skipped<When>
+      )[];
+    },
+    In,
+    Answers
+  >;
+
+  /**
+   * Adds the tasks of another graph, which start once `needs` have their values. Its inputs are the needs
+   * of the same names, and the value is its results. The tasks fail, are cancelled and are undone with
+   * the rest of the run.
+   *
+   * @example
+   * release.include('eu', ['build'], region);
+   */
+  include<Id extends string, Need extends keyof R & string, Results, Given>(
+    id: NewId<Id, R>,
+    needs: readonly Need[],
+    graph: IfSupplied<{ [K in Need]: R[K] }, Given, GraphOf<Results, Given>>,
+  ): Graph<R & { [K in Id]: Flat<Results> }, In, Answers>;
+
+  /**
+   * The same, with `given` to supply the graph's inputs.
+   *
+   * @example
+   * release.include('eu', ['build'], region, { given: ({ build }) => ({ build, name: 'eu' }) });
+   */
+  include<Id extends string, Need extends keyof R & string, Results, Given>(
+    id: NewId<Id, R>,
+    needs: readonly Need[],
+    graph: GraphOf<Results, Given>,
+    options: IncludeOptions<{ [K in Need]: R[K] }, NoInfer<Flat<Given>>> | undefined,
+  ): Graph<R & { [K in Id]: Flat<Results> }, In, Answers>;
+
+  /**
+   * Adds a value that somebody gives later, with {@link Graph.answer} or in `given`. With no answer, the run
+   * does all else that it can, undoes nothing, and rejects with a `GraphWaitingError`. A failure or
+   * cancel elsewhere ends the run as usual.
+   *
+   * @example
+   * release.wait('approval', ['build'], z.object({ by: z.string() }));
+   */
+  wait<Id extends string, Need extends keyof R & string, S extends Schema>(
+    id: NewId<Id, R>,
+    needs: readonly Need[],
+    schema: S,
+  ): Graph<R & { [K in Id]: OutputOf<S> }, In, Answers & { [K in Id]: InputOf<S> }>;
+
+  /**
+   * A Future that checks the answer to a wait and saves it, from any process and also during a run. It
+   * rejects with a `GraphInputError` if the value does not match the schema, and with an `Error` if the
+   * wait has a different answer. An unknown wait throws at the call. When cancelled, it may still have saved.
+   *
+   * @example
+   * await release.answer(checkpoint, 'approval', { by: 'ops' });
+   */
+  answer<Id extends string>(
+    checkpoint: Checkpoint,
+    id: WaitId<Id, R, Answers>,
+    value: NoInfer<Id extends keyof Answers ? Answers[Id] : unknown>,
+    options?: Options,
+  ): Future<void>;
 
   /**
    * A Future of the results by id; like every Future, it starts when awaited. The first failure
@@ -111,14 +252,14 @@ export interface Graph<R = Record<string, unknown>, In = Nothing> {
    */
   run(
     ...options: Nothing extends In
-      ? [options?: WholeRun<R, In>]
-      : [options: WholeRun<R, In> & { given: unknown }]
+      ? [options?: WholeRun<R, In, Answers>]
+      : [options: WholeRun<R, In, Answers> & { given: unknown }]
   ): GraphRun<Flat<R>>;
   run<Target extends keyof R & string>(
-    options: RunOptions<R, Target, Partial<Omit<R, keyof In> & In>> & { targets: unknown },
+    options: RunOptions<R, Target, Replaced<R, In, Answers> & Partial<In>> & { targets: unknown },
   ): GraphRun<Flat<Pick<R, Target> & Partial<R>>, Flat<R>>;
   run(
-    options: RunOptions<R, keyof R, Flat<Partial<Omit<R, keyof In>> & In>> &
+    options: RunOptions<R, keyof R | NestedId<R>, Flat<Replaced<R, In, Answers> & In>> &
       (Nothing extends In ? unknown : { given: unknown }),
   ): GraphRun<Flat<Partial<R>>, Flat<R>>;
 
@@ -154,104 +295,4 @@ export interface Graph<R = Record<string, unknown>, In = Nothing> {
     checkpoint: Checkpoint,
     options?: Options,
   ): Future<SavedRun<Flat<Omit<R, keyof In>>>>;
-}
-
-/** The untyped inside of a {@link Graph}, whose type parameter changes with every task. */
-class Builder implements Shaped {
-  constructor(
-    private readonly table: TaskTable,
-    private readonly size: number,
-    private plan?: Plan,
-  ) {}
-
-  task(id: unknown, needs: unknown, run?: unknown, options?: unknown): Builder {
-    const hasNeeds = Array.isArray(needs) || typeof run === 'function';
-    const node = hasNeeds
-      ? readNode(id, needs, run, options)
-      : readNode(id, undefined, withoutInputs(needs), run);
-    return new Builder(
-      this.table.with(this.size, node, hasNeeds ? (needs as Needs) : undefined),
-      this.size + 1,
-    );
-  }
-
-  input(id: unknown, schema: unknown): Builder {
-    return new Builder(this.table.with(this.size, readInput(id, schema), undefined), this.size + 1);
-  }
-
-  [SHAPE](): [id: string, needs: string[]][] {
-    return this.table.nodes
-      .slice(0, this.size)
-      .map(({ id }, task) => [id, this.table.needsOf(task)]);
-  }
-
-  run(options?: RunOptions): GraphRun<unknown> {
-    return createRun(this.planned(), options);
-  }
-
-  clearCheckpoint(checkpoint: Checkpoint, options?: Options): Future<void> {
-    return clearCheckpoint(this.planned(), checkpoint, options);
-  }
-
-  rollback(checkpoint: Checkpoint, options?: Options): Future<void> {
-    return rollBackCheckpoint(this.planned(), checkpoint, options);
-  }
-
-  readCheckpoint(checkpoint: Checkpoint, options?: Options): Future<SavedRun> {
-    return readCheckpoint(this.planned(), checkpoint, options);
-  }
-
-  private planned(): Plan {
-    return (this.plan ??= makePlan(this.table, this.size));
-  }
-}
-
-function withoutInputs(task: unknown): unknown {
-  return typeof task === 'function'
-    ? (_: unknown, signal: AbortSignal) => (task as Task<unknown>)(signal)
-    : task;
-}
-
-/**
- * Starts an empty graph, whose tasks and results are typed as you add them. Building runs nothing;
- * see {@link Graph.run} for success, failure and cancellation.
- *
- * @example
- * const { sum } = await graph()
- *   .task('a', () => 1)
- *   .task('b', () => 2)
- *   .task('sum', ['a', 'b'], ({ a, b }) => a + b)
- *   .run();
- */
-export function graph(): Graph<Nothing> {
-  return new Builder(new TaskTable(), 0) as unknown as Graph<Nothing>;
-}
-
-/**
- * Makes a graph of tasks that are known only at run time, in any order. Throws a
- * `GraphDefinitionError` for a repeated id, an unknown one or a cycle. It runs as any {@link Graph}.
- *
- * @example
- * const build = graphFrom(packages.map(({ name, needs }) => ({
- *   id: name, needs, run: (_inputs, signal) => compile(name, signal),
- * })));
- */
-export function graphFrom<T = unknown>(
-  tasks: Iterable<TaskSpec<NoInfer<T>>>,
-): Graph<Record<string, T>> {
-  if (!isObject(tasks) || !hasMethod(tasks, Symbol.iterator))
-    refuse('tasks', 'an array or iterable of { id, needs, run }', tasks);
-  const nodes: Node[] = [];
-  const needs: Needs[] = [];
-  for (const task of tasks) {
-    if (!isObject(task))
-      refuse(`tasks[${nodes.length}]`, 'an object such as { id, needs, run }', task);
-    if (typeof task.id !== 'string') refuse(`tasks[${nodes.length}].id`, 'a string', task.id);
-    nodes.push(readNode(task.id, task.needs, task.run, task, true));
-    needs.push(task.needs);
-  }
-  const table = TaskTable.of(nodes, needs);
-  return new Builder(table, nodes.length, makePlan(table, nodes.length)) as unknown as Graph<
-    Record<string, T>
-  >;
 }

@@ -94,9 +94,14 @@ export interface RunOptions<
   checkpoint?: Checkpoint | undefined;
   /** After this many milliseconds the run is stopped and undone, and fails with a `TimeoutError` that has the `report`. */
   timeout?: number | undefined;
+  /**
+   * Wraps each task that starts, with its retries. It must call `run()` once, and return the promise.
+   * The task sees the async context of that call.
+   */
+  around?: ((id: string, run: () => Promise<unknown>) => PromiseLike<unknown>) | undefined;
 }
 
-/** Where a task stands. `pending` and `running` occur only until the run has ended. */
+/** Where a task stands. None is `running` once the run has ended, and none `pending` unless the run waits for an answer. */
 export type TaskStatus =
   | 'pending'
   | 'running'
@@ -108,8 +113,16 @@ export type TaskStatus =
   | 'given'
   | 'undone';
 
+/** Where a task stands in a pipeline. An ordinary task of the graph itself has neither field. */
+export interface TaskPlace {
+  /** Set unless it is an ordinary task. An `item` is one item of an `each`. */
+  readonly kind?: 'each' | 'item' | 'include' | 'wait';
+  /** The id of the `each`, item or `include` that it is directly inside. */
+  readonly parent?: string;
+}
+
 /** What happened to one task. Times are milliseconds since the start of the run. */
-export interface TaskReport {
+export interface TaskReport extends TaskPlace {
   readonly status: TaskStatus;
   readonly needs: readonly string[];
   /** How often the task's function was called. */
@@ -131,7 +144,7 @@ export interface TaskReport {
 
 /** What happened in a run. It is live: each read tells the state at that moment. */
 export interface Report<R = Record<string, unknown>> {
-  /** The values so far, by id, without those that were undone. */
+  /** The values so far, by id, without those that were undone. An unfinished `each` or `include` has those of its tasks. */
   readonly results: Partial<R> & FromReport;
   readonly duration: number;
   /** The chain of tasks, each needed by the next, that took longest. */
@@ -148,7 +161,7 @@ export interface PlainReport {
   criticalPath: string[];
   tasks: Record<
     string,
-    {
+    TaskPlace & {
       status: TaskStatus;
       needs: string[];
       attempts: number;
@@ -171,10 +184,13 @@ export type GraphEventDetail =
   | { type: 'end' | 'undo'; status: TaskStatus; error: unknown };
 
 /** Each task of a started run has exactly one `end`, even if it never had a `start`. */
-export type GraphEvent = GraphEventDetail & {
-  id: string;
-  /** Milliseconds since the start of the run. */
-  time: number;
-  /** How many tasks the run has. */
-  total: number;
-};
+export type GraphEvent = GraphEventDetail &
+  TaskPlace & {
+    id: string;
+    /** Milliseconds since the start of the run. */
+    time: number;
+    /** How many tasks the run has so far. It grows when an `each` has its list. */
+    total: number;
+    /** The outermost `each` around the task. `total` counts its items or, for an `undo`, its tasks that are to be undone. */
+    each?: { id: string; total: number };
+  };

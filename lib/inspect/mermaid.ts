@@ -1,8 +1,8 @@
 import { hasMethod, refuse } from '../support/check.js';
-import { SHAPE, type Shaped } from '../graph/graph.js';
-import type { Report, TaskReport } from '../graph/types.js';
+import { SHAPE, type Shaped } from '../graph/outline.js';
+import type { Report, TaskPlace, TaskReport } from '../graph/types.js';
 import { FILLS, INK } from './colours.js';
-import { caption, isReport, readRows } from './rows.js';
+import { caption, isReport, readRows, type Row, type Rows } from './rows.js';
 import { printable } from '../support/text.js';
 
 /** Mermaid reads markup, Markdown and some keywords even inside quotes. */
@@ -27,48 +27,82 @@ function label(id: string): string {
   return (lines ?? [id]).map(escape).join('<br>');
 }
 
-interface Box {
+interface Box extends TaskPlace {
   readonly id: string;
   readonly needs: readonly string[];
   readonly task?: TaskReport;
   readonly caption?: string;
 }
 
-function boxesOf(report: Report): Box[] {
-  const captions = new Map(readRows(report).rows.map((row) => [row.id, caption(row)]));
-  return Array.from(report.tasks, ([id, task]) => ({
-    id,
-    needs: task.needs,
-    task,
-    caption: captions.get(id),
-  }));
+const BRACKETS = {
+  each: ['[[', ']]'],
+  include: ['[[', ']]'],
+  wait: ['{{', '}}'],
+  item: ['[', ']'],
+};
+
+/** In the order of the report. */
+function boxesOf(report: Report, { rows, shownAs }: Rows): Box[] {
+  const places = new Map([...report.tasks.keys()].map((id, at) => [id, at]));
+  const placeOf = ({ id, task }: Row): number =>
+    places.get(id) ?? places.get(task.parent as string) ?? 0;
+  return [...rows]
+    .sort((a, b) => placeOf(a) - placeOf(b))
+    .map((row) => ({
+      ...row.task,
+      id: row.id,
+      needs: row.task.needs.map(shownAs),
+      task: row.task,
+      caption: caption(row),
+    }));
+}
+
+/** The value of a group comes from the last of its tasks, which are the ones that no other of them needs. */
+function leadIntoGroups(boxes: Box[], isFolded: (id: string) => boolean): Box[] {
+  const needed = new Set(boxes.flatMap(({ needs }) => needs));
+  const last = new Map<string | undefined, string[]>();
+  for (const { id, parent } of boxes)
+    if (!needed.has(id) && !last.get(parent)?.push(id)) last.set(parent, [id]);
+  return boxes.map((box) => {
+    const own = last.get(box.id);
+    return own ? { ...box, needs: isFolded(box.id) ? [...box.needs, ...own] : own } : box;
+  });
 }
 
 /**
  * Writes a graph as a Mermaid flowchart. For a report, whether the run succeeded, failed, was
  * cancelled or is still going, it adds each task's status and time, and thickens the critical path.
+ * A large `each` is folded into a count.
  *
  * @example
  * writeFileSync('page.mmd', toMermaid(page));
  */
 export function toMermaid(source: Report<unknown> | { run: unknown; task: unknown }): string {
+  const drawn = isReport(source) ? readRows(source) : undefined;
   let boxes: Box[];
-  if (isReport(source)) boxes = boxesOf(source);
+  if (drawn) boxes = boxesOf(source as Report, drawn);
   else if (hasMethod(source, SHAPE)) {
     const shape = (source as unknown as Shaped)[SHAPE]();
-    boxes = shape.map(([id, needs]) => ({ id, needs }));
+    boxes = shape.map(([id, needs, place]) => ({ id, needs, ...place }));
   } else refuse('source', 'a graph or the report of a run', source);
+  // The few items that are left of a folded `each` do not stand for all that it got from its needs.
+  const folded = new Set(drawn?.rows.filter(({ summary }) => summary).map(({ id }) => id));
+  const withSteps = new Set(
+    drawn?.rows.filter(({ summary }) => summary).map(({ task }) => task.parent),
+  );
+  boxes = leadIntoGroups(boxes, (id) => folded.has(id) && !withSteps.has(id));
 
-  const path = isReport(source) ? source.criticalPath : [];
+  const path = drawn?.path ?? [];
   const criticalNeed = new Map(path.map((id, at) => [id, path[at - 1]]));
   // Ids appear only inside labels, so none can be taken for a keyword.
   const names = new Map(boxes.map(({ id }, at) => [id, `n${at}`]));
   const lines = ['flowchart LR'];
   const byStatus = new Map<TaskReport['status'], string[]>();
 
-  for (const { id, task, caption } of boxes) {
+  for (const { id, task, caption, kind = 'item' } of boxes) {
     const name = names.get(id) as string;
-    lines.push(`  ${name}["${label(id)}${caption ? `<br>${caption}` : ''}"]`);
+    const [open, close] = BRACKETS[kind];
+    lines.push(`  ${name}${open}"${label(id)}${caption ? `<br>${caption}` : ''}"${close}`);
     if (task && !byStatus.get(task.status)?.push(name)) byStatus.set(task.status, [name]);
   }
   for (const { id, needs } of boxes) {

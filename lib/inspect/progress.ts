@@ -2,6 +2,7 @@ import { checkFields, hasMethod, refuse } from '../support/check.js';
 import { now } from '../support/time.js';
 import { messageOf } from '../support/plain.js';
 import type { GraphEvent } from '../graph/types.js';
+import { ItemLines, type Count } from './item-lines.js';
 import { Screen, type ProgressStream } from './screen.js';
 import { formatDuration, printable } from '../support/text.js';
 import { shorten, widthOf } from './text.js';
@@ -39,6 +40,7 @@ function describeEvent(
   }
   const cause = event.error === undefined ? '' : messageOf(event.error);
   if (event.type === 'undo') return [event.error === undefined ? 'undone' : 'undo failed', cause];
+  if (event.kind === 'wait' && event.status === 'pending') return ['no answer', ''];
   const time = start === undefined ? '' : formatDuration(event.time - start);
   const note =
     cause && ['fulfilled', 'given'].includes(event.status) ? `fallback for: ${cause}` : cause;
@@ -48,7 +50,7 @@ function describeEvent(
 /**
  * Makes an `onEvent` listener for one run at a time. On a terminal it keeps the running tasks on
  * screen below the finished ones; elsewhere it prints a plain line for each event, and one for all given tasks.
- * It honours
+ * A large `each` gets one line with a count. It honours
  * `NO_COLOR`, never hides the cursor, and leaves no timer, whether the run succeeds, fails or is
  * cancelled.
  *
@@ -71,9 +73,9 @@ export function progress(options?: ProgressOptions): (event: GraphEvent) => void
   /** The clock at the start of the run. */
   let origin = 0;
 
-  function line(word: string, id: string, detail: string): string {
+  function line(word: string, id: string, detail: string, gap = '  '): string {
     const room = live ? screen.width - WORD_WIDTH - 1 : Infinity;
-    const details = printable(detail && `  ${detail}`);
+    const details = printable(detail && gap + detail);
     const name = shorten(
       printable(id),
       Math.max(1, room - Math.min(widthOf(details), Math.floor(room / 2))),
@@ -84,12 +86,20 @@ export function progress(options?: ProgressOptions): (event: GraphEvent) => void
     return coloured ? fitted.replace(word, `\x1b[${COLOURS[word] ?? DIM}m$&\x1b[0m`) : fitted;
   }
 
+  const countLine = ({ word, id, text }: Count): string => line(word, id, text, ' ');
+  /** The counts that are due after the line of this event. */
+  const due: Count[] = [];
+  const items = new ItemLines((count) => due.push(count), live);
+  /** The running tasks that have no line of their own. */
+  const counted = new Set<string>();
+
   const screen: Screen = new Screen(stream, (height) => {
     const time = now() - origin;
-    const lines: string[] = [];
+    const lines = items.counts.slice(0, height - 1).map(countLine);
     for (const [id, start] of starts) {
       if (lines.length >= height - 1) break;
-      lines.push(line('running', id, formatDuration(Math.max(0, time - start))));
+      if (!counted.has(id))
+        lines.push(line('running', id, formatDuration(Math.max(0, time - start))));
     }
     return [
       ...lines,
@@ -98,11 +108,12 @@ export function progress(options?: ProgressOptions): (event: GraphEvent) => void
   });
 
   /** A resumed run may have thousands of given tasks, so they get one line, after the last task. */
-  function log(event: GraphEvent, word: string, detail: string): void {
+  function log(event: GraphEvent, word: string, detail: string, isCounted: boolean): void {
     const isEnd = event.type === 'end';
     const count = isEnd ? `  (${ended || total} of ${total})` : '';
     if (word === 'given') given++;
-    else stream.write(`${line(word, event.id, detail)}${count}\n`);
+    else if (!isCounted) stream.write(`${line(word, event.id, detail)}${count}\n`);
+    for (const each of due.splice(0)) stream.write(`${countLine(each)}\n`);
     if (!isEnd || ended > 0 || given === 0) return;
     stream.write(
       `${'given'.padEnd(WORD_WIDTH)} ${given} of ${total} tasks, which did not have to run\n`,
@@ -114,13 +125,17 @@ export function progress(options?: ProgressOptions): (event: GraphEvent) => void
     const [word, detail] = describeEvent(event, starts.get(event.id));
     origin = now() - event.time;
     total = event.total;
+    const isCounted = items.take(event);
     if (event.type === 'start') starts.set(event.id, event.time);
+    if (event.type === 'start' && isCounted) counted.add(event.id);
     if (event.type === 'end') {
       starts.delete(event.id);
+      counted.delete(event.id);
       ended = (ended + 1) % total;
     }
-    if (!live) return log(event, word, detail);
-    if (event.type !== 'start') screen.print(line(word, event.id, detail));
-    screen.update(starts.size > 0);
+    if (!live) return log(event, word, detail, isCounted);
+    if (event.type !== 'start' && !isCounted) screen.print(line(word, event.id, detail));
+    for (const count of due.splice(0)) screen.print(countLine(count));
+    screen.update(starts.size > 0 || items.isActive);
   };
 }

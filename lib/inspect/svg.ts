@@ -31,13 +31,13 @@ function ticks(duration: number): number[] {
 /**
  * Draws a run as a Gantt chart, with the critical path in bold and joined by a line. It takes the
  * report of a run that has succeeded, failed, been cancelled or is still going. Long ids are
- * shortened; a row's tooltip has the whole id and any error.
+ * shortened; a row's tooltip has the whole id and any error. A large `each` is folded into a count.
  *
  * @example
  * writeFileSync('run.svg', toSvg(run.report));
  */
 export function toSvg(report: Report<unknown>): string {
-  const { rows, duration } = readRows(report);
+  const { rows, duration, path: critical } = readRows(report);
   const labels = rows.map(({ id }) => shorten(printable(id), MAX_ID));
   const captions = rows.map(caption);
   const left = MARGIN + widest(labels) * CHARACTER + 12;
@@ -46,7 +46,7 @@ export function toSvg(report: Report<unknown>): string {
   const height = bottom + MARGIN + 14;
   const xOf = (time: number): number => round(left + (time / (duration || 1)) * CHART);
   const topOf = (at: number): number => TOP + at * ROW;
-  const title = `${plural(rows.length, 'task')} in ${formatDuration(duration)}`;
+  const title = `${plural(report.tasks.size, 'task')} in ${formatDuration(duration)}`;
 
   const stripes = rows.map((_, at) =>
     at % 2 ? '' : `<rect y="${topOf(at)}" width="${width}" height="${ROW}" fill="#f6f8fa"/>`,
@@ -59,10 +59,12 @@ export function toSvg(report: Report<unknown>): string {
   });
 
   const place = new Map(rows.map(({ id }, at) => [id, at]));
-  const path = report.criticalPath.map((id) => place.get(id) ?? 0);
+  const path = critical.map((id) => place.get(id) ?? 0);
   const joins = path.slice(1).map((to, step) => {
     const from = path[step];
     const [end, start] = [rows[from].span?.end ?? 0, rows[to].span?.start ?? 0];
+    // A group spans its tasks, so no line leads from one of those to the group.
+    if (start < end) return '';
     return `<path d="M${xOf(end)} ${topOf(from) + ROW / 2}V${topOf(to) + ROW / 2}H${xOf(start)}" fill="none" stroke="${INK}" stroke-dasharray="3 2"/>`;
   });
 

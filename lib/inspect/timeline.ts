@@ -11,7 +11,7 @@ export interface TimelineOptions {
 
 /**
  * Draws a run as text, one bar for each task, with `*` on the critical path. It takes the report of
- * a run that has succeeded, failed, been cancelled or is still going.
+ * a run that has succeeded, failed, been cancelled or is still going. A large `each` is folded into a count.
  *
  * @example
  * const run = page.run();
@@ -33,7 +33,7 @@ export function toTimeline(report: Report<unknown>, options: TimelineOptions = {
 
   const ids = rows.map(({ id }) => printable(id));
   const times = rows.map(({ span }) => (span ? formatDuration(span.end - span.start) : ''));
-  const notes = rows.map(({ task }) => remarks(task));
+  const notes = rows.map(remarks);
   const timeWidth = widest(times);
   const room = Math.max(8, width - timeWidth - widest(notes) - '*  ││  '.length);
   const idWidth = Math.min(widest(ids), Math.floor(room / 2));
@@ -46,7 +46,7 @@ export function toTimeline(report: Report<unknown>, options: TimelineOptions = {
   });
   return [
     ...lines,
-    `${plural(rows.length, 'task')} in ${formatDuration(duration)}; * marks the critical path`,
+    `${plural(report.tasks.size, 'task')} in ${formatDuration(duration)}; * marks the critical path`,
   ].join('\n');
 }
 

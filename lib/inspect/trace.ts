@@ -30,8 +30,13 @@ function assignTracks(rows: readonly Row[]): Map<Row, number> {
  * writeFileSync('run.trace.json', toTrace(run.report));
  */
 export function toTrace(report: Report<unknown>): string {
-  const { rows, duration } = readRows(report);
-  const tracks = assignTracks(rows);
+  const { rows, duration } = readRows(report, false);
+  // A group takes no slot, and its tracks follow those of the slots.
+  const groups = new Set(rows.map(({ task }) => task.parent));
+  const tracks = assignTracks(rows.filter(({ id }) => !groups.has(id)));
+  const slots = [...tracks.values()].reduce((most, track) => Math.max(most, track), 0);
+  for (const [row, track] of assignTracks(rows.filter(({ id }) => groups.has(id))))
+    tracks.set(row, slots + track);
 
   const events = rows.map((row) => {
     const { id, span, critical, task } = row;
@@ -42,6 +47,7 @@ export function toTrace(report: Report<unknown>): string {
       status: task.status,
       attempts: task.attempts,
       needs: task.needs,
+      parent: task.parent,
       critical,
       error,
       undoError,
@@ -55,7 +61,7 @@ export function toTrace(report: Report<unknown>): string {
     ph: 'M',
     pid: 1,
     tid,
-    args: { name: tid ? `slot ${tid}` : 'not run' },
+    args: { name: tid > slots ? `group ${tid - slots}` : tid ? `slot ${tid}` : 'not run' },
   }));
   // What JSON leaves raw, `printable` turns into JSON's own escapes.
   return printable(JSON.stringify({ traceEvents: [...events, ...names], displayTimeUnit: 'ms' }));

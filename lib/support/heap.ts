@@ -1,12 +1,18 @@
-/** Task numbers, the highest rank first and, among equals, the first defined. */
+export interface TaskOrder {
+  readonly ranks: Float64Array;
+  /** Decides between two tasks of one rank. */
+  goesFirst(a: number, b: number): boolean;
+}
+
+/** Task numbers, the highest rank first. */
 export class TaskHeap {
   private readonly tasks: number[] = [];
 
-  constructor(private readonly ranks: Float64Array) {}
+  constructor(private readonly order: TaskOrder) {}
 
   private precedes(a: number, b: number): boolean {
-    const { ranks } = this;
-    return ranks[a] > ranks[b] || (ranks[a] === ranks[b] && a < b);
+    const { ranks } = this.order;
+    return ranks[a] > ranks[b] || (ranks[a] === ranks[b] && this.order.goesFirst(a, b));
   }
 
   push(task: number): void {

@@ -1,4 +1,5 @@
-import { context, SpanStatusCode, trace } from '@opentelemetry/api';
+import { context, SpanStatusCode } from '@opentelemetry/api';
+import { AsyncLocalStorageContextManager } from '@opentelemetry/context-async-hooks';
 import {
   BasicTracerProvider,
   InMemorySpanExporter,
@@ -6,38 +7,48 @@ import {
 } from '@opentelemetry/sdk-trace-base';
 import { graph } from 'taskloom';
 import { recipe } from '../support/docs';
-import { advance, after, failAfter, hang, useVirtualTime } from '../support/harness';
+import { outcome, useVirtualTime, wait } from '../support/harness';
 
 useVirtualTime();
+beforeAll(() => context.setGlobalContextManager(new AsyncLocalStorageContextManager().enable()));
+afterAll(() => context.disable());
 
-test('the recipe makes a span for each task that ran, under the parent', async () => {
+test("the recipe makes a span for each task under the run's, and the task's own spans nest under that", async () => {
   const exporter = new InMemorySpanExporter();
   const tracer = new BasicTracerProvider({
     spanProcessors: [new SimpleSpanProcessor(exporter)],
   }).getTracer('spec');
-  const { spans } = await recipe('Send a run to OpenTelemetry', { context, SpanStatusCode, trace });
-  const parent = tracer.startSpan('run');
-  const run = graph()
-    .task('a', after(100))
-    .task('b', ['a'], (_, signal) => failAfter(20, new Error('boom'))(signal), {
-      retry: { attempts: 2, delay: 10 },
-    })
-    .task('c', ['b'], hang)
-    .task('d', hang)
-    .run({ onEvent: spans(tracer, parent) });
-  run.settled().start();
-  await advance(149);
-  expect(exporter.getFinishedSpans()).toHaveLength(1);
-  await advance(10);
-  const summary = exporter
-    .getFinishedSpans()
-    .map(({ name, attributes, status, events, parentSpanContext }) => {
-      expect(parentSpanContext.spanId).toBe(parent.spanContext().spanId);
-      return [name, attributes['task.status'], status.code, events.map((event) => event.name)];
-    });
-  expect(summary).toEqual([
-    ['a', 'fulfilled', SpanStatusCode.UNSET, []],
-    ['b', 'rejected', SpanStatusCode.ERROR, ['retry']],
-    ['d', 'cancelled', SpanStatusCode.UNSET, []],
+  const { inSpan } = await recipe('Send a run to OpenTelemetry', { SpanStatusCode });
+  async function query(n) {
+    await wait(10 * n);
+    tracer.startSpan(`query ${n}`).end();
+    if (n === 2) throw new Error('boom');
+  }
+  const job = graph()
+    .task('list', () => [1, 2])
+    .each('all', 'list', query, { concurrency: 1, retry: { attempts: 2, delay: 10 } });
+  await outcome(
+    tracer.startActiveSpan('run', (span) =>
+      job.run({ around: inSpan(tracer) }).finally(() => span.end()),
+    ),
+  );
+
+  const spans = exporter.getFinishedSpans();
+  const nameOf = (parent) =>
+    spans.find((span) => span.spanContext().spanId === parent?.spanId)?.name;
+  expect(
+    spans.map(({ name, parentSpanContext, status }) => [
+      name,
+      nameOf(parentSpanContext),
+      status.message,
+    ]),
+  ).toEqual([
+    ['list', 'run', undefined],
+    ['query 1', 'all/1', undefined],
+    ['all/1', 'run', undefined],
+    ['query 2', 'all/2', undefined],
+    ['query 2', 'all/2', undefined],
+    ['all/2', 'run', 'Error: boom'],
+    ['run', undefined, undefined],
   ]);
 });

@@ -207,6 +207,31 @@ export const withTask = {
     value: ({ a }) => a,
     error: cause,
   },
+  'Graph.each': {
+    make: (task, options) =>
+      loom
+        .graph()
+        .task('list', () => [1])
+        .each('all', 'list', (_, signal) => task(signal), { concurrency: 1 })
+        .run(options),
+    value: ({ all }) => all[0],
+    error: cause,
+  },
+  'Graph.include': {
+    make: (task, options) =>
+      loom.graph().include('inner', [], loom.graph().task('a', task)).run(options),
+    value: ({ inner }) => inner.a,
+    error: cause,
+  },
+  'graph (around)': {
+    make: (task, options) =>
+      loom
+        .graph()
+        .task('a', task)
+        .run({ around: (_, run) => run(), ...options }),
+    value: ({ a }) => a,
+    error: cause,
+  },
   loadGraph: {
     make: (task, options) =>
       loadGraph({ tasks: [{ id: 'a', run: 'it' }] }, { it: (_, signal) => task(signal) }).run(
@@ -267,6 +292,15 @@ export const withoutTask = {
       },
     ]),
   ),
+  'Graph.answer'(options) {
+    let resolve;
+    const promise = new Promise((done) => (resolve = done));
+    const store = { get() {}, set: () => promise, delete() {} };
+    return [
+      loom.graph().wait('w', [], z.number()).answer({ store, key: '' }, 'w', 1, options),
+      resolve,
+    ];
+  },
   'Limiter.idle'(options) {
     const limit = loom.concurrencyLimit(1);
     let resolve;
@@ -309,6 +343,7 @@ export const others = [
   'GraphDefinitionError',
   'GraphError',
   'GraphInputError',
+  'GraphWaitingError',
   'QueueFullError',
   'RetryError',
   'TimeoutError',

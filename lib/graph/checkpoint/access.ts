@@ -1,8 +1,18 @@
 import { map } from '../../combinators/map.js';
 import { future, type Future } from '../../future/future.js';
+import { quote } from '../../support/check.js';
 import { noop } from '../../support/observe.js';
+import { messageOf } from '../../support/plain.js';
 import type { Patience } from '../run/patience.js';
-import { isAbsent, isRemoved, REMOVED, storeKey, type Part, type Path } from './format.js';
+import {
+  checkStored,
+  isAbsent,
+  isRemoved,
+  REMOVED,
+  storeKey,
+  type Part,
+  type Path,
+} from './format.js';
 import type { Hold } from './lock.js';
 import type { Checkpoint } from './types.js';
 
@@ -60,16 +70,40 @@ export class StoreAccess {
     hold?.leave(writes.size > 0 ? Promise.allSettled(writes.values()) : undefined);
   }
 
-  /** What the store has, or `undefined`. It has no time limit, since a stopping run does not wait for it. */
+  /** What the store has, or `undefined`. A read from before the stop has no time limit, since nothing waits for it. */
   async get(key: string): Promise<unknown> {
-    const stored = await this.checkpoint.store.get(key);
+    const { patience, checkpoint } = this;
+    const answer = checkpoint.store.get(key);
+    const stored = await (patience.hasBegun ? patience.forStore(answer) : answer);
     return isAbsent(stored) ? undefined : stored;
+  }
+
+  /** Reads what is stored beside the records. An error names the part and the cause. */
+  read<T>(path: Path, part: Part, isWhole: (stored: T) => boolean): Promise<T | undefined> {
+    return this.attempt('read', path, part, async (key) => {
+      const stored = await this.get(key);
+      if (stored === undefined) return undefined;
+      checkStored(stored, key, [part]);
+      if (!isWhole(stored as T)) throw new Error('the record is damaged');
+      return stored as T;
+    });
+  }
+
+  save(path: Path, part: Part, fields: object): Promise<void> {
+    return this.attempt('save', path, part, (key) =>
+      this.set(key, { version: 1, kind: part, key, ...fields }),
+    );
+  }
+
+  erase(path: Path, part: Part): Promise<void> {
+    return this.attempt('remove', path, part, (key) => this.clear(key));
   }
 
   /** `get` for a run that may be stopping. It comes after the run's own write of that key. */
   async getAfterWrite(key: string): Promise<unknown> {
     await this.patience.forStore(this.writes.get(key)?.catch(noop));
-    return this.patience.forStore(this.get(key));
+    const stored = await this.patience.forStore(this.checkpoint.store.get(key));
+    return isAbsent(stored) ? undefined : stored;
   }
 
   async set(key: string, record: object): Promise<void> {
@@ -98,6 +132,23 @@ export class StoreAccess {
     if (!isRemoved(await this.patience.forStore(this.checkpoint.store.get(key))))
       throw new Error('the store does not answer reads');
     await this.write('delete', key);
+  }
+
+  private async attempt<T>(
+    verb: string,
+    path: Path,
+    part: Part,
+    action: (key: string) => Promise<T>,
+  ): Promise<T> {
+    try {
+      return await action(this.keyOf(path, part));
+    } catch (cause) {
+      const what = `the ${part === 'early' ? 'items' : part} of ${quote(path.join('/'))}`;
+      throw new Error(
+        `Cannot ${verb} ${what} under ${quote(this.checkpoint.key)}: ${messageOf(cause)}`,
+        { cause },
+      );
+    }
   }
 
   private write(method: 'set' | 'delete', key: string, ...record: object[]): Promise<unknown> {

@@ -1,8 +1,10 @@
 import { quote } from '../../support/check.js';
 import { sha256 } from '../../support/sha256.js';
+import { TOP, type Tasks } from '../run/tasks.js';
 import { DEFINITION } from '../shape/node.js';
 import type { Plan } from '../shape/plan.js';
-import { digestOf, NoDigest } from './digest.js';
+import { digestOf } from './digest.js';
+import type { Digest, Digests } from './digests.js';
 import type { SavedRecord } from './format.js';
 import type { Loaded } from './records.js';
 import type { Checkpoint } from './types.js';
@@ -42,17 +44,13 @@ export class Comparison {
   readonly ifChanged: NonNullable<Checkpoint['ifChanged']>;
   /** The records that have yet to be compared. */
   readonly open = new Map<number, Loaded>();
-  /** Of each value, taken once and before a dependant can change it. */
-  private readonly digests: (string | NoDigest | undefined)[];
 
   constructor(
-    private readonly plan: Plan,
-    /** The values of the run, by task. */
-    private readonly values: readonly unknown[],
+    private readonly tasks: Tasks,
+    private readonly digests: Digests,
     { ifChanged }: Checkpoint,
   ) {
-    this.ifChanged = ifChanged ?? (plan.versioned ? 'rerun' : 'keep');
-    this.digests = new Array<undefined>(plan.size).fill(undefined);
+    this.ifChanged = ifChanged ?? (tasks.plan.versioned ? 'rerun' : 'keep');
   }
 
   /**
@@ -62,50 +60,58 @@ export class Comparison {
   isPoor(task: number, { kind, late, fingerprint }: SavedRecord): boolean {
     if (fingerprint === '') return true;
     if (this.ifChanged !== 'rerun') return false;
-    return kind === 'fallback' || (late === true && !this.plan.nodes[task].options.undo);
+    return kind === 'fallback' || (late === true && !this.tasks.nodeOf(task).options.undo);
   }
 
-  /** A task has its value. Gives the digest for its record, if anything needs the task. */
-  noteValue(task: number, value: unknown): string | undefined {
-    const { offsets } = this.plan.dependants;
-    if (offsets[task] === offsets[task + 1]) return undefined;
-    const digest = (this.digests[task] = digestOf(value));
-    return typeof digest === 'string' ? digest : '';
-  }
-
-  /** A task takes its value from a record. */
-  noteRecord(task: number, { digest }: SavedRecord): void {
-    // What a JSON store made of a value that has no digest may well have one, and would mislead.
-    this.digests[task] =
-      digest === ''
-        ? new NoDigest(
-            'a saved value that had none (clear the checkpoint once you have mended that)',
-          )
-        : digest;
-  }
-
-  /** Throws if `need` cannot be compared, unless nothing depends on that. */
-  digestOfNeed(need: number): string {
-    const digest = (this.digests[need] ??= digestOf(this.values[need]));
-    if (typeof digest === 'string') return digest;
-    if (this.ifChanged === 'keep') return '';
-    const { id } = this.plan.nodes[need];
-    throw new TypeError(
-      `The input ${quote(id)} has no fingerprint: it has ${digest.describe(id)}. ` +
-        "Pass plain data, let the task reach a handle through a variable, or set ifChanged to 'keep'.",
-    );
+  /** Throws if `need` cannot be compared, unless that is ignored. */
+  checkNeed(need: number): void {
+    this.textOf(this.tasks.idOf(need), this.digests.of(need), false);
   }
 
   /** What the task would be computed from now. Its needs have their values. */
   sourceOf(task: number, version: string | undefined): Source {
-    const { nodes, needs } = this.plan;
-    const inputs: string[] = [];
-    for (let edge = needs.offsets[task]; edge < needs.offsets[task + 1]; edge++) {
-      const need = needs.edges[edge];
-      inputs.push(`${JSON.stringify(nodes[need].id)}:${this.digestOfNeed(need)}`);
-    }
-    const fingerprint = sha256(`${JSON.stringify(version ?? null)}{${inputs.sort()}}`);
-    const definition = nodes[task].run[DEFINITION];
+    const fingerprint = sha256(
+      `${JSON.stringify(version ?? null)}${this.describeInputs(task, false)}`,
+    );
+    const definition = this.tasks.nodeOf(task).run[DEFINITION];
     return definition ? { fingerprint, definition } : { fingerprint };
+  }
+
+  /** The fingerprint of a wait. An answer must not outlast a change, so not even `'keep'` ignores an input. */
+  questionOf(wait: number): string {
+    return sha256(this.describeInputs(wait, true));
+  }
+
+  /**
+   * The inputs of a task as text. The first tasks of a group also count those needs of the group that
+   * are no inputs of its graph: a smoke test must run again after a new deploy, even if it is handed nothing.
+   */
+  private describeInputs(task: number, strict: boolean, except?: Plan): string {
+    const { tasks } = this;
+    const isInput = (name: string): boolean =>
+      except?.nodes[except.table.numberOf(name, except.size) ?? -1]?.schema !== undefined;
+    const own = this.digests
+      .inputsOf(task)
+      .flatMap(([name, digest]) => (isInput(name) ? [] : this.textOf(name, digest, strict)));
+    const text = `{${own.sort()}}`;
+
+    // An item has the needs of its `each` as its own.
+    const { item, owner } = tasks.blockOf(task);
+    const member = item ? owner : task;
+    const { plan, owner: group } = tasks.blockOf(member);
+    return group === TOP || !tasks.isFirst(member)
+      ? text
+      : text + this.describeInputs(group, strict, plan);
+  }
+
+  private textOf(name: string, digest: Digest, strict: boolean): string {
+    if (typeof digest === 'string') return `${JSON.stringify(name)}:${digest}`;
+    if (this.ifChanged === 'keep' && !strict) return `${JSON.stringify(name)}:`;
+    throw new TypeError(
+      `The input ${quote(name)} has no fingerprint: it has ${digest.describe(name)}. ` +
+        (strict
+          ? 'A wait needs plain data, so that it can tell when to ask again.'
+          : "Pass plain data, let the task reach a handle through a variable, or set ifChanged to 'keep'."),
+    );
   }
 }

@@ -33,7 +33,11 @@ export const isAbsent = (stored: unknown): boolean =>
   stored === undefined || stored === null || isRemoved(stored);
 
 /** What is stored beside the records of tasks. */
-export type Part = 'lock' | 'rollback' | 'progress';
+export type Part =
+  'lock' | 'answers' | 'rollback' | 'progress' | 'items' | 'early' | 'question' | 'answer';
+
+export const isTextList = (value: unknown): boolean =>
+  Array.isArray(value) && value.every((each) => typeof each === 'string');
 
 /** As JSON, no key and path can be mistaken for another pair. */
 export const storeKey = (key: string, path: Path, part?: Part): string =>

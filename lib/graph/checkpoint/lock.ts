@@ -10,7 +10,7 @@ import { sharedByBuilds } from '../../support/shared.js';
 import { printable, uniqueText } from '../../support/text.js';
 import { setTimer } from '../../support/time.js';
 import { CheckpointBusyError } from '../errors.js';
-import type { Plan } from '../shape/plan.js';
+import { isPipeline, type Plan } from '../shape/plan.js';
 import type { StoreAccess } from './access.js';
 import type { Checkpoint, CheckpointLock } from './types.js';
 
@@ -43,13 +43,17 @@ const POLL_EVERY = 100;
 const TELL_AFTER = 5000;
 
 export interface Claim {
-  readonly plan: Plan;
   readonly site: CallSite;
-  /** Whether to take the lock if `ifBusy` is left out. By default that depends on the graph. */
-  readonly wanted?: boolean;
-  /** Whether it may write the record of this task. */
-  writes(task: number): boolean;
+  /** The tasks whose records it may write. */
+  ids(): readonly string[];
+  /** Whether to take the lock if `ifBusy` is left out. */
+  readonly byDefault?: boolean;
+  /** Set for the lock of those who answer, which no run holds. */
+  readonly part?: 'answers';
 }
+
+export const locksByDefault = (plan: Plan, { ifChanged }: Checkpoint): boolean =>
+  ifChanged === 'refuse' || plan.undoable.length > 0 || isPipeline(plan);
 
 /** Calls `proceed` once `op` may use the key. If the lock is lost later, `op` fails. */
 export function withLock(
@@ -58,13 +62,9 @@ export function withLock(
   claim: Claim,
   proceed: () => void,
 ): void {
-  if (ifBusyOf(access.checkpoint, claim) === 'share') return proceed();
+  const { store, ifBusy } = access.checkpoint;
+  if (ifBusy ? ifBusy === 'share' : !claim.byDefault || !hasMethod(store, 'lock')) return proceed();
   op.follow(new Taker(op, access, claim).take(), { value: () => op.halted || proceed() });
-}
-
-function ifBusyOf({ store, ifChanged, ifBusy }: Checkpoint, { plan, wanted }: Claim): string {
-  wanted ??= ifChanged === 'refuse' || plan.undoable.length > 0;
-  return ifBusy ?? (wanted && hasMethod(store, 'lock') ? 'wait' : 'share');
 }
 
 class Taker {
@@ -80,9 +80,7 @@ class Taker {
     private readonly access: StoreAccess,
     private readonly claim: Claim,
   ) {
-    const { nodes, size } = claim.plan;
-    const tasks = nodes.slice(0, size).filter((_, task) => claim.writes(task));
-    this.ids = new Set(tasks.map(({ id }) => id));
+    this.ids = new Set(claim.ids());
     this.subject = `the checkpoint ${quote(access.checkpoint.key)}`;
   }
 
@@ -140,7 +138,10 @@ class Taker {
   private async askStore(name: string): Promise<CheckpointLock | string> {
     const { access } = this;
     try {
-      const answer = await access.checkpoint.store.lock?.(access.keyOf([], 'lock'), name);
+      const answer = await access.checkpoint.store.lock?.(
+        access.keyOf([], this.claim.part ?? 'lock'),
+        name,
+      );
       if (typeof answer === 'string' || (hasMethod(answer, 'release') && isSignal(answer?.signal)))
         return answer as CheckpointLock | string;
       return refuse("The result of the store's lock", '{ signal, release } or a string', answer);

@@ -2,36 +2,91 @@
 import { operation, type Future } from '../../future/future.js';
 import { checkOptions, type Options } from '../../future/types.js';
 import { callSite } from '../../support/call-site.js';
+import { noop } from '../../support/observe.js';
+import type { Checkpointing } from '../run/context.js';
 import { DEFAULT_PATIENCE, Patience } from '../run/patience.js';
 import { RunState } from '../run/run-state.js';
 import { Tasks } from '../run/tasks.js';
 import { UndoLog } from '../run/undo.js';
-import { idsOf, select, type Plan } from '../shape/plan.js';
-import { inParallel, StoreAccess } from './access.js';
-import { withLock } from './lock.js';
+import { idsOf, type Plan } from '../shape/plan.js';
+import { inParallel } from './access.js';
+import { findItems } from './item-keys.js';
+import { locksByDefault, withLock } from './lock.js';
 import { findUnfinished, Mark, type Unfinished } from './mark.js';
 import { openCheckpoint } from './open.js';
-import { Records, type Loaded } from './records.js';
+import { Question } from './question.js';
+import type { Loaded } from './records.js';
 import { checkCheckpoint, type Checkpoint, type SavedRun } from './types.js';
 
-function checkArguments(checkpoint: Checkpoint, options: Options | undefined): void {
-  checkCheckpoint('checkpoint', checkpoint);
-  checkOptions(options);
-}
-
 /** All that is saved for a graph. */
-function loadAll(
-  plan: Plan,
-  access: StoreAccess,
-  records: Records,
-): Future<{ saved: Map<number, Loaded>; unfinished: Unfinished[] }> {
-  const tasks = [...Array(plan.size).keys()].filter((task) => !plan.nodes[task].schema);
-  return inParallel(tasks, (task) => records.load(task)).andThen((all) =>
-    findUnfinished(access, idsOf(plan, plan.undoable)).andThen((unfinished) => ({
-      saved: new Map(all.flatMap((loaded, at) => (loaded ? [[tasks[at], loaded] as const] : []))),
-      unfinished,
-    })),
-  );
+class Saved {
+  readonly patience = new Patience();
+  readonly tasks: Tasks;
+  readonly state: RunState;
+  readonly checkpointing: Checkpointing;
+  readonly records = new Map<number, Loaded>();
+  unfinished: Unfinished[] = [];
+
+  constructor(plan: Plan, checkpoint: Checkpoint, options: Options | undefined) {
+    checkCheckpoint('checkpoint', checkpoint);
+    checkOptions(options);
+    this.tasks = new Tasks(plan);
+    this.state = new RunState(this.tasks);
+    this.checkpointing = openCheckpoint(this.tasks, this.state, checkpoint, this.patience);
+  }
+
+  where(holds: (task: number) => unknown): number[] {
+    return [...Array(this.tasks.size).keys()].filter(holds);
+  }
+
+  /** With `all`, also the items that have left their lists. */
+  load(all: boolean): Future<void> {
+    const { tasks, state } = this;
+    const { access, records } = this.checkpointing;
+    const load = async (task: number): Promise<void> => {
+      const loaded = await records.load(task);
+      if (loaded) this.records.set(task, loaded);
+    };
+    return findItems(tasks, state, access, { all })
+      .andThen(() =>
+        inParallel(
+          this.where((task) => tasks.isSaved(task)),
+          load,
+        ),
+      )
+      .andThen(() => findUnfinished(access, idsOf(tasks.plan, tasks.plan.undoable)))
+      .andThen((found) => void (this.unfinished = found));
+  }
+
+  /** An answer goes before its question, since without that it would count as an early one. */
+  clearWaits(): Future<unknown> {
+    const { tasks } = this;
+    const { access } = this.checkpointing;
+    return inParallel(
+      this.where((task) => tasks.nodeOf(task).wait),
+      async (task) => {
+        for (const part of ['answer', 'question'] as const)
+          await access.erase(tasks.pathOf(task), part);
+      },
+    );
+  }
+
+  /** This comes last, and from the inside out, so that a crash leaves no record that cannot be found. */
+  clearKeys(depth = Infinity): Future<unknown> {
+    const { tasks } = this;
+    const { access } = this.checkpointing;
+    const lists = this.where(
+      (task) => tasks.nodeOf(task).group?.kind === 'each' && tasks.blockOf(task).depth < depth,
+    );
+    const deepest = lists.reduce((most, task) => Math.max(most, tasks.blockOf(task).depth), 0);
+    return inParallel(
+      lists.filter((task) => tasks.blockOf(task).depth === deepest),
+      async (task) => {
+        for (const part of ['early', 'items'] as const)
+          await access.erase(tasks.pathOf(task), part);
+      },
+    ).andThen(() => deepest > 0 && this.clearKeys(deepest));
+  }
 }
 
 export function readCheckpoint(
@@ -39,25 +94,53 @@ export function readCheckpoint(
   checkpoint: Checkpoint,
   options?: Options,
 ): Future<SavedRun> {
-  checkArguments(checkpoint, options);
-  const access = new StoreAccess(checkpoint, new Patience());
-  const isCache = (checkpoint.ifChanged ?? (plan.versioned && 'rerun')) === 'rerun';
-  return loadAll(plan, access, new Records(new Tasks(plan), access)).andThen(
-    ({ saved, unfinished }) => {
-      const entries = [...saved].flatMap(([task, { record, value, mismatch }]) => {
-        if (record.fingerprint === '') return [];
-        // A cache may well hold the value of an earlier version, which had another schema.
-        if (mismatch && !isCache) throw mismatch;
-        return mismatch ? [] : [[plan.nodes[task].id, value] as const];
-      });
-      return {
-        results: Object.fromEntries(entries),
-        waiting: [],
-        rollingBack: unfinished.length > 0,
-      };
-    },
-    options,
-  );
+  const saved = new Saved(plan, checkpoint, options);
+  const { tasks, state } = saved;
+  const { access, comparison } = saved.checkpointing;
+  const unanswered = new Set<number>();
+
+  async function readWait(task: number): Promise<void> {
+    const { wait } = tasks.nodeOf(task);
+    const question = wait && new Question(access, tasks.pathOf(task), tasks.idOf(task), wait);
+    if (!(await question?.isAsked())) return;
+    const answer = await question?.read();
+    if (answer) state.giveSilently(task, answer.value);
+    else unanswered.add(task);
+  }
+
+  function sumUp(): SavedRun {
+    const { values } = state;
+    for (const [task, { record, value, mismatch }] of saved.records) {
+      // A cache may well hold the value of an earlier version, which had another schema.
+      if (mismatch && comparison.ifChanged !== 'rerun') throw mismatch;
+      if (!mismatch && record.fingerprint !== '') state.giveSilently(task, value);
+    }
+    const order = [...tasks.shape().order];
+    for (const task of order) {
+      const whole = tasks
+        .membersOf(task)
+        ?.every((each) => values.has(each) || tasks.isHidden(each));
+      if (whole && !values.has(task)) state.giveSilently(task, values.ofGroup(task));
+    }
+    const waiting = order.filter(
+      (task) => unanswered.has(task) && !tasks.ownersOf(task).some((owner) => values.has(owner)),
+    );
+    return {
+      results: values.results(),
+      waiting: waiting.map((task) => tasks.idOf(task)),
+      rollingBack: saved.unfinished.length > 0,
+    };
+  }
+
+  return saved
+    .load(false)
+    .andThen(() =>
+      inParallel(
+        saved.where((task) => tasks.nodeOf(task).wait),
+        readWait,
+      ),
+    )
+    .andThen(sumUp, options);
 }
 
 export function clearCheckpoint(
@@ -65,22 +148,30 @@ export function clearCheckpoint(
   checkpoint: Checkpoint,
   options?: Options,
 ): Future<void> {
-  checkArguments(checkpoint, options);
-  const site = callSite();
-  const access = new StoreAccess(checkpoint, new Patience());
-  const records = new Records(new Tasks(plan), access);
-  // The marks go last, so that a crash in between cannot bring back half of a failed run.
+  const saved = new Saved(plan, checkpoint, options);
+  const { tasks, state } = saved;
+  const { access, records } = saved.checkpointing;
   const anchors = idsOf(plan, plan.undoable);
+  // A task or undo may clear the checkpoint of its own run, so this claims no task, and shares that run's lock.
+  const claim = { site: callSite(), ids: () => [], byDefault: locksByDefault(plan, checkpoint) };
+  // The marks go last, so that a crash in between cannot bring back half of a failed run.
   const clear = (): Future<void> =>
-    inParallel(plan.order, (task) => records.clear(task))
+    findItems(tasks, state, access, { all: true })
+      .andThen(() => saved.clearWaits())
+      .andThen(() =>
+        inParallel(
+          saved.where((task) => tasks.isSaved(task)),
+          (task) => records.clear(task),
+        ),
+      )
+      .andThen(() => saved.clearKeys())
       .andThen(() => inParallel(anchors, (anchor) => new Mark(access, anchor).clear()))
       .andThen(() => findUnfinished(access, anchors))
       .andThen((renamed) => inParallel(renamed, ({ mark }) => mark.clear()))
-      .andThen(() => {});
+      .andThen(noop);
   return operation(options, undefined, (op) => {
     op.onDoneWaiting(() => access.unlock());
-    // A task or undo may clear the checkpoint of its own run, so this shares the lock of any run here.
-    withLock(op, access, { plan, site, writes: () => false }, () => op.follow(clear()));
+    withLock(op, access, claim, () => op.follow(clear()));
   });
 }
 
@@ -89,13 +180,16 @@ export function rollBackCheckpoint(
   checkpoint: Checkpoint,
   options?: Options,
 ): Future<void> {
-  checkArguments(checkpoint, options);
-  const site = callSite();
-  const patience = new Patience();
-  const tasks = new Tasks(plan);
-  const state = new RunState(tasks, select(plan, undefined));
-  const checkpointing = openCheckpoint(tasks, state, checkpoint, patience);
-  const { access, records } = checkpointing;
+  const saved = new Saved(plan, checkpoint, options);
+  const { tasks, state, checkpointing, patience } = saved;
+  const { access } = checkpointing;
+  const own = plan.nodes.slice(0, plan.size).filter(({ schema }) => !schema);
+  const claim = { site: callSite(), ids: () => own.map(({ id }) => id), byDefault: true };
+
+  function checkValues(): void {
+    for (const [task, { mismatch }] of saved.records)
+      if (mismatch && tasks.nodeOf(task).options.undo) throw mismatch;
+  }
 
   return operation(options, undefined, (op) => {
     const undoLog = new UndoLog(op, tasks, state, checkpointing, patience);
@@ -103,20 +197,21 @@ export function rollBackCheckpoint(
     op.onHalt(() => patience.begin(Math.max(options?.grace ?? 0, DEFAULT_PATIENCE)));
     op.onDoneWaiting(() => undoLog.rollBack(() => (access.unlock(), patience.end())));
 
-    function tearDown({ saved, unfinished }: Awaited<ReturnType<typeof loadAll>>): void {
+    function tearDown(): void {
       if (op.halted) return;
-      for (const [task, { mismatch }] of saved)
-        if (mismatch && plan.nodes[task].options.undo) throw mismatch;
-      for (const [task, loaded] of saved) undoLog.addSaved(task, loaded);
-      undoLog.resume(unfinished.filter(({ mark }) => !mark.isLive));
-      undoLog.everything = true;
+      for (const [task, loaded] of saved.records) undoLog.addSaved(task, loaded);
+      undoLog.resume(saved.unfinished.filter(({ mark }) => !mark.isLive));
+      undoLog.tearDown(() => saved.clearKeys());
       // The undos are the cleanups of this operation, as they are of a run.
       op.resolve(undefined);
     }
 
-    const writes = (task: number): boolean => !plan.nodes[task].schema;
-    withLock(op, access, { plan, site, writes, wanted: true }, () =>
-      op.follow(loadAll(plan, access, records), { value: tearDown }),
-    );
+    // The answers go first: no crash may leave an approval that stands for the next run.
+    const prepare = (): Future<unknown> =>
+      saved
+        .load(true)
+        .andThen(checkValues)
+        .andThen(() => saved.clearWaits());
+    withLock(op, access, claim, () => op.follow(prepare(), { value: tearDown }));
   });
 }

@@ -12,7 +12,7 @@ import { messageOf } from '../../support/plain.js';
 import { sharedByBuilds } from '../../support/shared.js';
 import { uniqueText } from '../../support/text.js';
 import { inParallel, type StoreAccess } from './access.js';
-import { checkStored, REMOVED, type Path, type SavedRecord } from './format.js';
+import { checkStored, isTextList, REMOVED, type Path, type SavedRecord } from './format.js';
 
 /** One call of an `undo`. */
 export interface MarkedUndo {
@@ -176,8 +176,7 @@ const pointerKey = (access: StoreAccess): string => access.keyOf([], 'rollback')
 const anchorIn = (pointer: unknown): unknown => (pointer as { anchor?: unknown })?.anchor;
 
 function isWhole({ failure, remove, undos }: MarkContent, progress: Progress | undefined): boolean {
-  const isPath = (path: unknown): boolean =>
-    Array.isArray(path) && path.length > 0 && path.every((id) => typeof id === 'string');
+  const isPath = (path: Path): boolean => isTextList(path) && path.length > 0;
   return (
     typeof failure?.message === 'string' &&
     Array.isArray(remove) &&

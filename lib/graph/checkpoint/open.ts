@@ -4,6 +4,7 @@ import type { RunState } from '../run/run-state.js';
 import type { Tasks } from '../run/tasks.js';
 import { StoreAccess } from './access.js';
 import { Comparison } from './comparison.js';
+import { Digests } from './digests.js';
 import { Records } from './records.js';
 import type { Checkpoint } from './types.js';
 
@@ -15,9 +16,7 @@ export function openCheckpoint(
   patience: Patience,
 ): Checkpointing {
   const access = new StoreAccess(checkpoint, patience);
-  return {
-    access,
-    records: new Records(tasks, access),
-    comparison: new Comparison(tasks.plan, state.values, checkpoint),
-  };
+  const digests = new Digests(tasks, state.values);
+  const comparison = new Comparison(tasks, digests, checkpoint);
+  return { access, records: new Records(tasks, access), digests, comparison };
 }

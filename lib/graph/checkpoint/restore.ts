@@ -1,3 +1,4 @@
+import type { Future } from '../../future/future.js';
 import { failure } from '../../kernel/index.js';
 import { askedAt } from '../../support/call-site.js';
 import { GraphError } from '../errors.js';
@@ -7,17 +8,53 @@ import { inParallel } from './access.js';
 import { findUnfinished, type Unfinished } from './mark.js';
 import type { Loaded } from './records.js';
 
+/** Reads the records of the pending tasks between two numbers. None counts unless all could be read. */
+export function loadRecords(
+  { tasks, state, undoLog }: RunContext,
+  { records, comparison }: Checkpointing,
+  from: number,
+  to: number,
+  onError: (task: number, error: unknown) => undefined = (_, error) => {
+    throw error;
+  },
+): Future<void> {
+  const due: number[] = [];
+  for (let task = from; task < to; task++)
+    if (state.statuses[task] === 'pending' && tasks.isSaved(task)) due.push(task);
+
+  async function load(task: number): Promise<Loaded | undefined> {
+    try {
+      const loaded = await records.load(task);
+      const mayBeRerun =
+        comparison.ifChanged === 'rerun' && loaded?.record.fingerprint !== undefined;
+      if (loaded?.mismatch && !mayBeRerun) throw loaded.mismatch;
+      return loaded;
+    } catch (error) {
+      return onError(task, error);
+    }
+  }
+
+  return inParallel(due, load).andThen((all) =>
+    all.forEach((loaded, at) => {
+      undoLog.addSaved(due[at], loaded);
+      if (loaded) comparison.open.set(due[at], loaded);
+    }),
+  );
+}
+
 /**
- * Reads the record of each pending task, then calls `proceed`. All are
- * read and checked first, so that a bad one fails the run before anything is run, undone or
- * overwritten. If an earlier run did not finish its rollback, this run does only that.
+ * Reads the records of the tasks that are known at the start, then calls `proceed`. All are read and
+ * checked first, so that a bad one fails the run before anything is run, undone or overwritten. If an
+ * earlier run did not finish its rollback, this run does only that.
  */
 export function restore(
-  { op, tasks, state, undoLog, site }: RunContext,
-  { access, records, comparison }: Checkpointing,
+  context: RunContext,
+  checkpointing: Checkpointing,
   proceed: () => void,
 ): void {
-  const due = [...tasks.shape().order].filter((task) => state.statuses[task] === 'pending');
+  const { op, tasks, state, undoLog, site } = context;
+  const { access, comparison } = checkpointing;
+  const { plan } = tasks;
 
   function fail(task: number, error: unknown): undefined {
     if (op.halted) return void op.drop(failure(error));
@@ -28,35 +65,20 @@ export function restore(
 
   /** What was given is known now, so one that cannot be compared need not stop the run midway. */
   function checkGivenNeeds(task: number): void {
-    const { edges, offsets } = tasks.shape().needs;
+    const { edges, offsets } = plan.needs;
     try {
       for (let edge = offsets[task]; edge < offsets[task + 1]; edge++)
-        if (state.statuses[edges[edge]] === 'given') comparison.digestOfNeed(edges[edge]);
+        if (state.statuses[edges[edge]] === 'given') comparison.checkNeed(edges[edge]);
     } catch (error) {
       fail(task, error);
     }
   }
 
-  async function load(task: number): Promise<Loaded | undefined> {
-    try {
-      const loaded = await records.load(task);
-      const mayBeRerun =
-        comparison.ifChanged === 'rerun' && loaded?.record.fingerprint !== undefined;
-      return loaded?.mismatch && !mayBeRerun ? fail(task, loaded.mismatch) : loaded;
-    } catch (error) {
-      return fail(task, error);
-    }
-  }
-
-  function loadRecords(): void {
-    op.follow(inParallel(due, load), {
-      value(all) {
+  function load(): void {
+    op.follow(loadRecords(context, checkpointing, 0, tasks.size, fail), {
+      value() {
         if (op.halted) return;
-        (all as (Loaded | undefined)[]).forEach((loaded, at) => {
-          if (!loaded) return;
-          undoLog.addSaved(due[at], loaded);
-          comparison.open.set(due[at], loaded);
-        });
+        undoLog.isRestored = true;
         proceed();
       },
     });
@@ -75,16 +97,16 @@ export function restore(
     op.reject(askedAt(site, error));
   }
 
-  for (const task of due) if (!op.halted) checkGivenNeeds(task);
-  if (tasks.plan.undoable.length === 0) return loadRecords();
-  op.follow(findUnfinished(access, idsOf(tasks.plan, tasks.plan.undoable)), {
+  for (const task of plan.order)
+    if (!op.halted && state.statuses[task] === 'pending') checkGivenNeeds(task);
+  if (plan.undoable.length === 0) return load();
+  op.follow(findUnfinished(access, idsOf(plan, plan.undoable)), {
     value(found) {
       const unfinished = (found as Unfinished[]).filter(({ mark }) => !mark.isLive);
       if (op.halted) return;
       if (unfinished.length > 0) finishRollbacks(unfinished);
-      else loadRecords();
+      else load();
     },
-    failure: (outcome) =>
-      op.halted ? op.finish(outcome) : fail(tasks.plan.undoable[0], outcome.result),
+    failure: (outcome) => (op.halted ? op.finish(outcome) : fail(plan.undoable[0], outcome.result)),
   });
 }

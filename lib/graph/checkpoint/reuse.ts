@@ -16,8 +16,6 @@ export interface Start {
 export class Reuse {
   /** The tasks that will run again, as soon as any task may run. */
   private readonly heldBack = new Map<number, Start>();
-  /** The saved tasks that may run again, and their dependants, which must not go ahead of that. */
-  private readonly undecided = new Set<number>();
   private readonly notices: Notices;
 
   constructor(
@@ -29,22 +27,29 @@ export class Reuse {
     this.notices = new Notices(checkpointing.access.checkpoint);
   }
 
-  /**
-   * Gives the task its saved value before its needs have theirs, if nothing could speak against that.
-   * Call it for a task's needs first.
-   */
-  giveEarly(task: number, loaded: Loaded): void {
-    const { tasks, state } = this.context;
+  /** Gives the graph's own tasks their saved values before their needs have theirs, where nothing could speak against that. */
+  giveEarly(): void {
+    const { op, tasks, state } = this.context;
     const { comparison } = this.checkpointing;
-    const { record, value } = loaded;
-    const trusted = record.fingerprint === undefined;
-    if (!trusted && comparison.ifChanged !== 'keep') return;
-    const mayRunAgain = comparison.isPoor(task, record) || tasks.nodeOf(task).options.reuseIf;
-    if (mayRunAgain || tasks.needsOf(task).some((need) => this.undecided.has(need)))
-      return void this.undecided.add(task);
-    if (trusted) comparison.open.delete(task);
-    this.noteRecord(task, record);
-    state.give(task, value);
+    // What may yet get another value. Its dependants must not go ahead of that.
+    const undecided = new Set<number>([...tasks.plan.labels.keys(), ...tasks.plan.waits]);
+    for (const task of tasks.plan.order) {
+      const loaded = comparison.open.get(task);
+      const trusted = loaded?.record.fingerprint === undefined;
+      if (!loaded || op.halted || (!trusted && comparison.ifChanged !== 'keep')) continue;
+      const mayRunAgain =
+        comparison.isPoor(task, loaded.record) || tasks.nodeOf(task).options.reuseIf;
+      if (
+        mayRunAgain ||
+        (undecided.size > 0 && tasks.needsOf(task).some((need) => undecided.has(need)))
+      ) {
+        undecided.add(task);
+        continue;
+      }
+      if (trusted) comparison.open.delete(task);
+      this.noteRecord(task, loaded.record);
+      state.give(task, loaded.value);
+    }
   }
 
   consider(task: number): void {
@@ -53,7 +58,7 @@ export class Reuse {
     const start = this.heldBack.get(task);
     if (start) return this.replace(task, start);
     if (typeof version !== 'function') return this.compare(task, version);
-    op.call((signal) => version(state.inputsOf(task), signal), {
+    op.call((signal) => version(state.values.inputsOf(task), signal), {
       value: (answer) => op.halted || this.compare(task, answer, true),
       failure: (outcome) => this.fail(task, outcome),
     });
@@ -126,11 +131,11 @@ export class Reuse {
 
   /** Runs the task again, in place of its record. */
   private replace(task: number, start: Start): void {
-    const { op, suspension } = this.context;
+    const { op } = this.context;
     this.heldBack.set(task, start);
     if (this.listener.holdBack(task)) return;
     this.heldBack.delete(task);
-    if (suspension) return this.listener.vacate(task);
+    if (!this.listener.mayStart(task)) return this.listener.vacate(task);
     // The task may overwrite what the record describes and then fail. If the old inputs came
     // back after that, the record would match them again.
     op.waitFor(
@@ -145,7 +150,7 @@ export class Reuse {
   private noteRecord(task: number, record: SavedRecord): void {
     const { tasks, state } = this.context;
     const { kind, late, error } = record;
-    this.checkpointing.comparison.noteRecord(task, record);
+    this.checkpointing.digests.noteRecord(task, record);
     if (error)
       state.errors.set(task, Object.assign(new Error(error.message), { name: error.name }));
     for (const flag of [late && 'late', kind === 'fallback' && kind] as const) {

@@ -40,7 +40,7 @@ export class Saver {
     else if (op.halted) write(undo !== undefined);
     else {
       // The sources may have been edited while the task was reading them.
-      op.call((signal) => version(state.inputsOf(task), signal), {
+      op.call((signal) => version(state.values.inputsOf(task), signal), {
         value: (answer) => write(answer === start.version),
         failure: (outcome) => {
           if (!op.isEcho(outcome)) op.drop(outcome);
@@ -53,12 +53,12 @@ export class Saver {
   /** A value that is not `trusted` is saved only if it must be found for an undo, and matches no inputs. */
   private write(task: number, ending: Ending, { source }: Start, trusted: boolean): void {
     const { op, tasks, state } = this.context;
-    const { records, comparison } = this.checkpointing;
+    const { records, digests } = this.checkpointing;
     const { kind, value, raw, late } = ending;
     const succeed = (): void =>
       this.listener.succeed(task, kind === 'skipped' ? kind : 'fulfilled', value);
     if (op.doneWaiting) return;
-    const digest = comparison.noteValue(task, value);
+    const digest = digests.noteValue(task, value);
     if (!trusted && !(kind === 'result' && tasks.nodeOf(task).options.undo)) return succeed();
 
     const record: SavedRecord = {

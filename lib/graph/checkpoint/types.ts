@@ -39,13 +39,14 @@ export interface Checkpoint {
    * What to do with a record whose task now has other inputs, or another `version`. `'rerun'` runs
    * the task again, and makes the checkpoint a cache. `'refuse'` rejects the run, and makes the
    * checkpoint a journal. `'keep'` is a journal that uses the record and marks the task `stale`.
-   * Default: `'rerun'` in a graph that has a `version`, and otherwise `'keep'`.
+   * Default: `'rerun'` in a graph that has a `version`, and otherwise `'keep'`. A graph with
+   * `each`, `include` or `wait` has no default.
    */
   ifChanged?: 'rerun' | 'refuse' | 'keep' | undefined;
   /**
    * What to do while another run holds the key: wait for it, reject with a `CheckpointBusyError`, or
-   * run anyway. Default: `'wait'` under `ifChanged: 'refuse'` or in a graph with an `undo`, if the
-   * store has a `lock`; otherwise `'share'`.
+   * run anyway. Default: `'wait'` under `ifChanged: 'refuse'` or in a graph with an `undo`, `each`,
+   * `include` or `wait`, if the store has a `lock`; otherwise `'share'`.
    */
   ifBusy?: 'wait' | 'refuse' | 'share' | undefined;
 }

@@ -2,15 +2,17 @@ import type { Operation, Outcome } from '../../kernel/index.js';
 import type { CallSite } from '../../support/call-site.js';
 import type { StoreAccess } from '../checkpoint/access.js';
 import type { Comparison } from '../checkpoint/comparison.js';
+import type { Digests } from '../checkpoint/digests.js';
 import type { Records } from '../checkpoint/records.js';
 import type { Tasks } from './tasks.js';
-import type { TaskStatus } from '../types.js';
+import type { RunOptions, TaskStatus } from '../types.js';
 import type { RunState } from './run-state.js';
 import type { UndoLog } from './undo.js';
 
 export interface Checkpointing {
   readonly access: StoreAccess;
   readonly records: Records;
+  readonly digests: Digests;
   readonly comparison: Comparison;
 }
 
@@ -22,16 +24,24 @@ export interface RunContext {
   readonly undoLog: UndoLog;
   readonly checkpointing: Checkpointing | undefined;
   readonly grace: number | undefined;
+  readonly around: RunOptions['around'];
   /** The call of `run`. */
   readonly site: CallSite;
   /** Set by `suspend`. */
   suspension: { readonly reason: unknown } | undefined;
+  /** Set once the run ends for want of an answer. */
+  isWaiting: boolean;
 }
 
-/** Hears how each task that was given a slot has ended. */
+/** Hears how each task that the scheduler has begun has ended. */
 export interface TaskListener {
   succeed(task: number, status: TaskStatus, value: unknown): void;
-  fail(task: number, outcome: Outcome): void;
+  /** With `mayFallBack`, the `fallback` of an item around the task may take the failure. */
+  fail(task: number, outcome: Outcome, mayFallBack?: boolean): void;
+  /** False once the run is suspended, or the task's item has failed. */
+  mayStart(task: number): boolean;
+  /** Starts what is ready. */
+  fill(): void;
   /** It gives its slot back, and nothing else changes. */
   vacate(task: number): void;
   /** Takes the slot back and gives true, if no task may run yet. The task will get a slot again. */

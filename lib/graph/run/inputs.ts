@@ -1,52 +1,75 @@
 import { isPromise, quote } from '../../support/check.js';
 import { noop } from '../../support/observe.js';
 import { GraphInputError } from '../errors.js';
-import type { Plan, Selection } from '../shape/plan.js';
+import { nodeAt } from '../shape/ids.js';
+import type { Plan } from '../shape/plan.js';
 import { parse, type Schema } from '../shape/schema.js';
+import type { Gift, Selection } from '../shape/selection.js';
+import type { Tasks } from './tasks.js';
 
 /**
- * The inputs inside each `results` object. They have been through their schemas, and a schema that
- * transforms would refuse or change them a second time when the results resume a run.
+ * The inputs and answers inside each `results` object. They have been through their schemas, and a
+ * schema that transforms would refuse or change them a second time when the results resume a run.
  */
-const parsedInputs = new WeakMap<object, ReadonlyMap<string, [Schema, unknown]>>();
+const parsedValues = new WeakMap<object, ReadonlyMap<string, [Schema, unknown]>>();
 
-export function rememberInputs(results: Record<string, unknown>, { inputs, nodes }: Plan): void {
-  if (inputs.length === 0) return;
-  const present = inputs.map((task) => nodes[task]).filter(({ id }) => Object.hasOwn(results, id));
-  parsedInputs.set(
-    results,
-    new Map(present.map(({ id, schema }) => [id, [schema as Schema, results[id]]])),
-  );
+export function rememberParsed(
+  results: Record<string, unknown>,
+  tasks: Tasks,
+  parsed: number[],
+): void {
+  if (parsed.length === 0) return;
+  const entries = parsed.map((task): [string, [Schema, unknown]] => {
+    const { schema, wait } = tasks.nodeOf(task);
+    return [tasks.idOf(task), [(schema ?? wait) as Schema, results[tasks.idOf(task)]]];
+  });
+  parsedValues.set(results, new Map(entries));
 }
 
 /**
- * Checks the inputs of a run, and adds their values to what is given. Those with an async schema
- * are left out, and returned as promises.
+ * Checks the inputs of a run and the answers in `given`, and puts what their schemas give in their
+ * place. Where a schema is async, it returns the gift, with a promise as its value.
  */
-export function readInputs(
-  plan: Plan,
-  { included, given }: Selection,
-  values: object = {},
-): Map<number, Promise<unknown>> {
-  const later = new Map<number, Promise<unknown>>();
-  for (const task of plan.inputs) {
-    if (!included[task]) continue;
-    const { id, schema } = plan.nodes[task];
-    const [knownSchema, knownValue] = parsedInputs.get(values)?.get(id) ?? [];
-    if (knownSchema === schema && Object.is(knownValue, given.get(task))) continue;
+export function readInputs(plan: Plan, selection: Selection, values: object = {}): Gift[] {
+  const { included, given, inner } = selection;
+  const later: Gift[] = [];
 
-    const fault = given.has(task) ? 'does not match its schema' : 'is missing from `given`';
-    const value = parse(
-      schema as Schema,
-      given.get(task),
-      `The input ${quote(id)} ${fault}`,
+  function check(gift: Gift, schema: Schema, fault: string): Gift {
+    const { id, value } = gift;
+    const [knownSchema, knownValue] = parsedValues.get(values)?.get(id) ?? [];
+    if (knownSchema === schema && Object.is(knownValue, value)) return gift;
+    gift.value = parse(
+      schema,
+      value,
+      fault,
       (message, options) => new GraphInputError(id, message, options),
     );
-    if (isPromise(value)) {
-      value.catch(noop);
-      later.set(task, value);
-      given.delete(task);
-    } else given.set(task, value);
+    if (isPromise(gift.value)) {
+      gift.value.catch(noop);
+      later.push(gift);
+    }
+    return gift;
+  }
+
+  for (const task of [...plan.inputs, ...plan.waits]) {
+    const { id, schema, wait } = plan.nodes[task];
+    if (wait ? !given.has(task) : !included[task]) continue;
+    const fault = given.has(task) ? 'does not match its schema' : 'is missing from `given`';
+    const heading = wait ? badAnswer(id) : `The input ${quote(id)} ${fault}`;
+    const { value } = check(
+      { id, path: [id], value: given.get(task) },
+      (schema ?? wait) as Schema,
+      heading,
+    );
+    if (isPromise(value) && later.at(-1)?.value === value) given.delete(task);
+    else given.set(task, value);
+  }
+  for (const gift of [...inner.values()].flatMap((wishes) => wishes.given)) {
+    const wait = nodeAt(plan, gift.path)?.wait;
+    if (wait) check(gift, wait, badAnswer(gift.id));
   }
   return later;
 }
+
+export const badAnswer = (id: string): string =>
+  `The answer for ${quote(id)} does not match its schema`;

@@ -19,6 +19,10 @@ export class Patience {
     this.waits.forEach((wait) => (wait.clear(), wait.arm()));
   }
 
+  get hasBegun(): boolean {
+    return this.stoppingSince !== undefined;
+  }
+
   /** The run is over, and leaves no timer. */
   end(): void {
     this.waits.forEach((wait) => wait.clear());

@@ -105,6 +105,7 @@ export class Removal {
 
   /** The record of a task that `targets` or `given` has left out was never read. */
   private mayHaveRecord(task: number): boolean {
-    return this.records.mayHave(task) || (this.state.statuses[task] ?? 'given') === 'given';
+    const isOutside = (this.state.statuses[task] ?? 'given') === 'given';
+    return this.records.mayHave(task) || (isOutside && this.tasks.isSaved(task));
   }
 }

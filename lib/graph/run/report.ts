@@ -8,7 +8,7 @@ const INSPECT = Symbol.for('nodejs.util.inspect.custom');
 export function liveReport(state: RunState): Report {
   const report = {
     get results() {
-      return state.results() as Report['results'];
+      return state.values.results() as Report['results'];
     },
     get duration() {
       return state.time();
@@ -59,6 +59,8 @@ function plainTask({
   stale,
   late,
   fallback,
+  kind,
+  parent,
   error,
   undoError,
 }: TaskReport): PlainReport['tasks'][string] {
@@ -68,6 +70,8 @@ function plainTask({
     attempts,
     ...(start !== undefined && { start }),
     ...(end !== undefined && { end }),
+    ...(kind && { kind }),
+    ...(parent !== undefined && { parent }),
     ...(stale && { stale }),
     ...(late && { late }),
     ...(fallback && { fallback }),

@@ -76,7 +76,7 @@ export class ResumedRollback {
 
   /** The task at that path, if it has an undo. */
   private find(path: Path): number | undefined {
-    const task = this.tasks.find(path);
+    const task = this.tasks.find(path, true);
     return task !== undefined && this.tasks.nodeOf(task).options.undo ? task : undefined;
   }
 }

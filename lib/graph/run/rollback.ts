@@ -76,6 +76,7 @@ export class Rollback {
     const due = [...tasks.shape().order]
       .reverse()
       .filter((task) => done.has(task) || affected?.has(task) || removesToo(task));
+    this.state.nesting.expectUndos(done.keys());
     const steps = due.flatMap((task) => this.stepsFor(task));
     if (!removal || due.length === 0) return steps;
 
@@ -129,7 +130,7 @@ export class Rollback {
     for (const [origin, undoable] of [...done.values].reverse()) {
       const isResult = origin === done.result;
       const at = this.calls.push({ ...undoable, task, isResult }) - 1;
-      const wholly = (): boolean => (done.result ? isResult : !state.hasUndoError(task));
+      const wholly = (): boolean => (done.result ? isResult : !state.undoErrors.has(task));
       steps.push(
         undoer.required(() => isDue() && this.mark?.advance({ at, left: this.left })),
         () => isDue() && undoer.undo(task, undoable.value, wholly()),

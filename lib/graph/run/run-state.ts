@@ -1,21 +1,12 @@
+import { grown } from '../../support/columns.js';
 import { observe, type ErrorSink } from '../../support/observe.js';
 import { now } from '../../support/time.js';
-import { criticalPath } from './critical-path.js';
-import { liveReport } from './report.js';
-import { rememberInputs } from './inputs.js';
-import type { Tasks } from './tasks.js';
-import type { Inputs } from '../shape/node.js';
-import type { Selection } from '../shape/plan.js';
 import type { GraphEvent, GraphEventDetail, TaskReport, TaskStatus } from '../types.js';
-
-/**
- * Objects keyed by ids are filled without a prototype and get one afterwards. That makes
- * `__proto__` a plain key, and spares the engine a new hidden class for each set of ids, which
- * takes six times as long.
- */
-const emptyRecord = (): Inputs => Object.create(null) as Inputs;
-const ordinary = (record: Inputs): Inputs =>
-  Object.setPrototypeOf(record, Object.prototype) as Inputs;
+import { criticalPath } from './critical-path.js';
+import { Nesting } from './nesting.js';
+import { liveReport } from './report.js';
+import { TOP, type Tasks } from './tasks.js';
+import { Values } from './values.js';
 
 type Flag = 'stale' | 'late' | 'fallback';
 
@@ -26,54 +17,85 @@ type Flag = 'stale' | 'late' | 'fallback';
 export class RunState {
   /** Nothing for a task that is not part of the run. */
   readonly statuses: (TaskStatus | undefined)[];
-  readonly values: unknown[];
+  readonly values: Values;
+  readonly nesting: Nesting;
   readonly errors = new Map<number, unknown>();
-  private readonly undoErrors = new Map<number, unknown>();
+  readonly undoErrors = new Map<number, unknown>();
   private readonly flags = new Map<number, Partial<Record<Flag, true>>>();
   readonly report = liveReport(this);
-  private readonly attempts: Int32Array;
+  private attempts = new Int32Array(0);
   /** NaN until the task has started, or ended. */
-  private readonly starts: Float64Array;
-  private readonly ends: Float64Array;
+  private starts = new Float64Array(0);
+  private ends = new Float64Array(0);
   private view: Map<string, TaskReport> | undefined;
+  private size = 0;
   private total = 0;
   private origin: number | undefined;
   private finalDuration: number | undefined;
   private onEvent: ((event: GraphEvent) => void) | undefined;
   private sink: ErrorSink | undefined;
 
-  constructor(
-    private readonly table: Tasks,
-    { included, given }: Selection,
-  ) {
+  constructor(private readonly table: Tasks) {
+    this.statuses = new Array<TaskStatus | undefined>(table.size).fill(undefined);
+    this.values = new Values(table, this.statuses);
+    this.nesting = new Nesting(table);
+    this.grow();
+  }
+
+  /**
+   * Takes in the tasks that have been added. Those that are only `found` in the store, for a rollback,
+   * have no part in the run: they are cancelled from the start, and have no `end` event.
+   */
+  grow(found = false): void {
+    const { table, statuses, size: from } = this;
     const { size } = table;
-    this.statuses = new Array<TaskStatus | undefined>(size).fill(undefined);
-    this.values = new Array<unknown>(size).fill(undefined);
-    this.attempts = new Int32Array(size);
-    this.starts = new Float64Array(size).fill(NaN);
-    this.ends = new Float64Array(size).fill(NaN);
-    for (let task = 0; task < size; task++) {
-      if (included[task]) this.statuses[task] = 'pending';
-      this.total += included[task];
+    this.size = size;
+    this.attempts = grown(this.attempts, size);
+    this.starts = grown(this.starts, size, NaN);
+    this.ends = grown(this.ends, size, NaN);
+    for (let task = from; task < size; task++) {
+      const { selection, base, owner } = table.blockOf(task);
+      const isGiven = selection.given.size > 0 && selection.given.has(task - base);
+      const isIncluded = selection.included[task - base] !== 0;
+      statuses[task] = isGiven
+        ? 'given'
+        : !isIncluded
+          ? undefined
+          : found
+            ? 'cancelled'
+            : 'pending';
+      this.values.set(task, isGiven ? selection.given.get(task - base) : undefined);
+      if (!isIncluded) continue;
+      if (!found && !table.isHidden(task)) this.total++;
+      if (owner !== TOP) this.nesting.count(task);
+      this.refresh(task);
     }
-    for (const [task, value] of given) {
-      this.statuses[task] = 'given';
-      this.values[task] = value;
-    }
+    if (!found) this.announceGiven(from);
   }
 
   open(onEvent: ((event: GraphEvent) => void) | undefined, sink: ErrorSink | undefined): void {
     this.origin = now();
     this.onEvent = onEvent;
     this.sink = sink;
-    if (onEvent)
-      this.statuses.forEach((status, task) => status === 'given' && this.end(task, status));
+    this.announceGiven(0);
+  }
+
+  /** It has not ended. */
+  isOpen(task: number): boolean {
+    return this.statuses[task] === 'pending' || this.statuses[task] === 'running';
   }
 
   /** Ends a task with a value that it did not run for. */
   give(task: number, value: unknown): void {
-    this.values[task] = value;
+    this.values.set(task, value);
     this.end(task, 'given');
+  }
+
+  /** `give`, with no event, for a task that has ended or has no part in the run. */
+  giveSilently(task: number, value: unknown): void {
+    this.values.set(task, value);
+    this.statuses[task] = 'given';
+    this.refresh(task);
   }
 
   flag(task: number, flag: Flag): void {
@@ -81,14 +103,14 @@ export class RunState {
     this.refresh(task);
   }
 
-  hasUndoError(task: number): boolean {
-    return this.undoErrors.has(task);
-  }
-
   /** One of its values was undone. It is `wholly` undone if its result was, or it has none. */
   undone(task: number, wholly: boolean): void {
-    if (wholly) this.statuses[task] = 'undone';
-    this.refresh(task);
+    // The value of a group is made of those of its members.
+    const groups = this.table.ownersOf(task).filter((group) => this.values.has(group));
+    for (const each of wholly ? [task, ...groups] : []) {
+      this.statuses[each] = 'undone';
+      this.refresh(each);
+    }
     this.emit(task, { type: 'undo', status: 'undone', error: undefined });
   }
 
@@ -107,11 +129,16 @@ export class RunState {
     return this.finalDuration ?? (this.origin === undefined ? 0 : now() - this.origin);
   }
 
+  /** A group runs from the start of its first member, and has no `start` event. */
   start(task: number): void {
-    this.statuses[task] = 'running';
-    this.starts[task] = this.time();
-    this.refresh(task);
-    if (this.onEvent) this.emit(task, { type: 'start' }, this.starts[task]);
+    const time = this.time();
+    let each = task;
+    do {
+      this.statuses[each] = 'running';
+      this.starts[each] = time;
+      this.refresh(each);
+    } while ((each = this.table.ownerOf(each)) !== TOP && this.statuses[each] === 'pending');
+    if (this.onEvent) this.emit(task, { type: 'start' }, time);
   }
 
   countAttempt(task: number): void {
@@ -127,65 +154,65 @@ export class RunState {
     if (this.onEvent) this.emit(task, { type: 'end', status, error: this.errors.get(task) }, time);
   }
 
+  /** Ends those of the tasks that have not ended, members before their groups. */
+  endAll(tasks: readonly number[], status: TaskStatus): void {
+    const open = tasks.filter((task) => this.isOpen(task));
+    const groups = open.filter((task) => this.table.nodeOf(task).group).reverse();
+    for (const task of open) if (!this.table.nodeOf(task).group) this.end(task, status);
+    for (const group of groups) this.end(group, status);
+  }
+
   emit(task: number, detail: GraphEventDetail, time = this.time()): void {
-    const event = { ...detail, id: this.table.idOf(task), time, total: this.total };
+    const { table, total } = this;
+    if (!this.onEvent || table.isHidden(task)) return;
+    const place = this.nesting.forEvent(task, detail.type === 'undo');
+    const event = { ...detail, id: table.idOf(task), time, total, ...place };
     observe(() => this.onEvent?.(event), this.sink);
-  }
-
-  inputsOf(task: number): Inputs {
-    const { edges, offsets } = this.table.plan.needs;
-    if (offsets[task] === offsets[task + 1]) return {};
-    const inputs = emptyRecord();
-    for (let edge = offsets[task]; edge < offsets[task + 1]; edge++) {
-      inputs[this.table.plan.nodes[edges[edge]].id] = this.values[edges[edge]];
-    }
-    return ordinary(inputs);
-  }
-
-  results(): Inputs {
-    const results = emptyRecord();
-    this.statuses.forEach((status, task) => {
-      if (status === 'fulfilled' || status === 'given' || status === 'skipped') {
-        results[this.table.idOf(task)] = this.values[task];
-      }
-    });
-    rememberInputs(results, this.table.plan);
-    return ordinary(results);
   }
 
   tasks(): Map<string, TaskReport> {
     if (!this.view) {
-      const view = (this.view = new Map());
-      const { nodes, table } = this.table.plan;
-      this.statuses.forEach((status, task) => {
-        if (status)
-          view.set(nodes[task].id, { ...this.fieldsOf(task), needs: table.needsOf(task) });
-      });
+      this.view = new Map();
+      for (let task = 0; task < this.size; task++) this.refresh(task);
     }
     return this.view;
   }
 
   criticalPath(): string[] {
+    const { table } = this;
     const time = this.time();
-    const durations = this.starts.map((start, task) => (known(this.ends[task]) ?? time) - start);
-    return criticalPath(this.table.shape(), durations).map((task) => this.table.idOf(task));
+    const durations = this.starts.slice(0, table.size).map((start, task) => {
+      // The time of a group is that of its members.
+      if (table.isHidden(task) || (table.nodeOf(task).group && known(start) !== undefined))
+        return 0;
+      return (known(this.ends[task]) ?? time) - start;
+    });
+    const path = criticalPath(table.shape(), durations);
+    return path.filter((task) => !table.isHidden(task)).map((task) => table.idOf(task));
+  }
+
+  private announceGiven(from: number): void {
+    for (let task = from; this.onEvent && task < this.size; task++)
+      if (this.statuses[task] === 'given') this.end(task, 'given');
   }
 
   private refresh(task: number): void {
-    if (this.view) Object.assign(this.view.get(this.table.idOf(task)) ?? {}, this.fieldsOf(task));
-  }
-
-  private fieldsOf(task: number): Omit<TaskReport, 'needs'> {
-    return {
-      status: this.statuses[task] as TaskStatus,
+    const { view, table, nesting } = this;
+    if (!view || !this.statuses[task] || table.isHidden(task)) return;
+    const id = table.idOf(task);
+    const fields = {
+      status: this.statuses[task],
       attempts: this.attempts[task],
       start: known(this.starts[task]),
       end: known(this.ends[task]),
-      value: this.values[task],
+      value: this.values.get(task),
       error: this.errors.get(task),
       undoError: this.undoErrors.get(task),
       ...this.flags.get(task),
     };
+    const shown = view.get(id);
+    if (shown) Object.assign(shown, fields);
+    else view.set(id, { ...fields, needs: nesting.needsOf(task), ...nesting.placeOf(task) });
   }
 }
 

@@ -14,12 +14,13 @@ import { createOperation, failure } from '../../kernel/index.js';
 import { callSite } from '../../support/call-site.js';
 import { timedOut } from '../../support/errors.js';
 import { setTimer } from '../../support/time.js';
-import { withLock } from '../checkpoint/lock.js';
+import { locksByDefault, withLock } from '../checkpoint/lock.js';
 import { openCheckpoint } from '../checkpoint/open.js';
 import { restore } from '../checkpoint/restore.js';
 import { checkCheckpoint } from '../checkpoint/types.js';
 import { checkIds } from '../shape/node.js';
-import { select, type Plan } from '../shape/plan.js';
+import { idsOf, isPipeline, type Plan } from '../shape/plan.js';
+import { readWishes, select } from '../shape/selection.js';
 import type { Report, RunOptions } from '../types.js';
 import type { RunContext } from './context.js';
 import { readInputs } from './inputs.js';
@@ -58,7 +59,13 @@ const RUN_CHECKS: Checks = {
   onEvent: checkFunction,
   checkpoint: checkCheckpoint,
   timeout: checkTime,
+  around: checkFunction,
 };
+
+const CACHE_OR_JOURNAL =
+  'checkpoint.ifChanged must be set for a graph with each, include or wait. ' +
+  "'rerun' makes the checkpoint a cache, for batches and builds: a task whose inputs have changed, or that fell back, runs again. " +
+  "'refuse' makes it a journal, for payments and deploys: nothing is done twice, and changed inputs fail the run.";
 
 /** @internal */
 export function createRun(
@@ -75,12 +82,14 @@ export function createRun(
     checkpoint,
     timeout,
   } = options;
-  const selection = select(plan, options.targets, options.given);
-  const pools = readPools(plan, selection, options.pools);
+  if (checkpoint && !checkpoint.ifChanged && isPipeline(plan))
+    throw new TypeError(CACHE_OR_JOURNAL);
+  const selection = select(plan, readWishes(plan, options.targets, options.given));
   const asyncInputs = readInputs(plan, selection, options.given);
+  const tasks = new Tasks(plan, selection);
+  const pools = readPools(tasks, options.pools);
 
-  const tasks = new Tasks(plan);
-  const state = new RunState(tasks, selection);
+  const state = new RunState(tasks);
   const op = createOperation(begin, options);
   const patience = new Patience();
   const checkpointing = checkpoint && openCheckpoint(tasks, state, checkpoint, patience);
@@ -93,8 +102,10 @@ export function createRun(
     undoLog,
     checkpointing,
     grace,
+    around: options.around,
     site,
     suspension: undefined,
+    isWaiting: false,
   };
   let scheduler: Scheduler | undefined;
 
@@ -103,11 +114,16 @@ export function createRun(
     op.onHalt(() => patience.begin(grace ?? DEFAULT_PATIENCE));
     if (timeout !== undefined) op.onHalt(setTimer(() => expire(timeout), timeout));
     state.open(onEvent, (error) => op.report(error));
-    if (asyncInputs.size === 0) return schedule();
-    op.follow(all([...asyncInputs.values()]), {
+    if (asyncInputs.length === 0) return schedule();
+    op.follow(all(asyncInputs.map(({ value }) => value as Promise<unknown>)), {
       value(values) {
         if (op.halted) return;
-        [...asyncInputs.keys()].forEach((task, at) => state.give(task, (values as unknown[])[at]));
+        asyncInputs.forEach((gift, at) => {
+          gift.value = (values as unknown[])[at];
+          const task = tasks.find(gift.path);
+          if (task !== undefined)
+            state[state.isOpen(task) ? 'give' : 'giveSilently'](task, gift.value);
+        });
         schedule();
       },
     });
@@ -120,8 +136,13 @@ export function createRun(
       scheduler.start();
     }
     if (!checkpointing) return start();
-    const writes = (task: number): boolean => state.statuses[task] === 'pending';
-    withLock(op, checkpointing.access, { plan, site, writes }, () =>
+    const ids = (): string[] =>
+      idsOf(
+        plan,
+        [...plan.order].filter((task) => state.isOpen(task)),
+      );
+    const { access } = checkpointing;
+    withLock(op, access, { site, ids, byDefault: locksByDefault(plan, access.checkpoint) }, () =>
       restore(context, checkpointing, start),
     );
   }
@@ -153,9 +174,7 @@ export function createRun(
     if (op.outcome?.ok) return close();
     // Results that are about to be undone must not count as the value of an outer task.
     op.dropLate();
-    state.statuses.forEach((status, task) => {
-      if (status === 'pending' || status === 'running') state.end(task, 'cancelled');
-    });
+    state.endAll([...state.statuses.keys()], context.isWaiting ? 'pending' : 'cancelled');
     undoLog.rollBack(close);
   });
   return Object.assign(new Future(op), { report: state.report, suspend });

@@ -1,26 +1,29 @@
 import type { Task } from '../../future/types.js';
 import { failure, originOf, seam, type Outcome, type Receiver } from '../../kernel/index.js';
 import { quote } from '../../support/check.js';
+import { noop } from '../../support/observe.js';
 import type { SavedRecord } from '../checkpoint/format.js';
 import type { Saver } from '../checkpoint/saver.js';
 import type { Inputs } from '../shape/node.js';
 import { parse } from '../shape/schema.js';
+import { runAround } from './around.js';
 import { withAttempts } from './attempts.js';
 import type { RunContext, TaskListener } from './context.js';
+import type { Items } from './items.js';
 
 /** Takes a task that has its slot through its options: when, attempts, output, fallback, checkpoint. */
 export class TaskRunner {
   constructor(
     private readonly context: RunContext,
     private readonly listener: TaskListener,
+    private readonly items: Items,
     private readonly saver: Saver | undefined,
   ) {}
 
   run(task: number): void {
-    const { tasks, state, suspension } = this.context;
-    if (suspension) return this.listener.vacate(task);
+    const { tasks, state } = this.context;
     const { when } = tasks.nodeOf(task).options;
-    const inputs = state.inputsOf(task);
+    const inputs = state.values.inputsOf(task);
     if (when) this.ask(task, inputs, when);
     else this.attempt(task, inputs);
   }
@@ -35,7 +38,7 @@ export class TaskRunner {
       value: (wanted) => {
         if (op.halted) return;
         if (!wanted) this.finish(task, 'skipped', undefined, undefined, false);
-        else if (this.context.suspension) this.listener.vacate(task);
+        else if (!this.listener.mayStart(task)) this.listener.vacate(task);
         else this.attempt(task, inputs);
       },
       failure: (outcome) => this.recover(task, outcome),
@@ -43,7 +46,7 @@ export class TaskRunner {
   }
 
   private attempt(task: number, inputs: Inputs): void {
-    const { op, tasks, state, checkpointing } = this.context;
+    const { op, tasks, state, checkpointing, around } = this.context;
     const id = tasks.idOf(task);
     const { run, options } = tasks.nodeOf(task);
     const call = (signal: AbortSignal): unknown => {
@@ -53,37 +56,45 @@ export class TaskRunner {
       return run(inputs, signal);
     };
     state.start(task);
-    if (options.retry === undefined && options.timeout === undefined && !options.undo)
-      op.call(call, this.afterAttempts, task);
-    else this.attemptInFuture(task, call);
+    const isPlain = options.retry === undefined && options.timeout === undefined && !options.undo;
+    if (around) {
+      runAround(op, around, id, {
+        start: (heard) => this.attemptInFuture(task, call, { ...this.undoHooks(task), ...heard }),
+        end: ({ outcome, late }) => this.ended(task, outcome, late),
+        fail: (outcome) => this.listener.fail(task, outcome),
+      });
+    } else if (isPlain && !this.items.canFallBack(task)) op.call(call, this.afterAttempts, task);
+    else if (!options.undo) this.attemptInFuture(task, call, this.afterAttempts);
+    else {
+      const hear = (outcome: Outcome): void => this.ended(task, outcome, op.halted);
+      this.attemptInFuture(task, call, { ...this.undoHooks(task), candidate: hear, failure: hear });
+    }
   }
 
   /** The Future comes from a task, so that the run's signal counts as in use, as for a plain one. */
-  private attemptInFuture(task: number, call: Task<unknown>): void {
-    const { context } = this;
-    const id = context.tasks.idOf(task);
-    const { options } = context.tasks.nodeOf(task);
-    const attempts = withAttempts(call, options, context, (error, attempt, delay) =>
-      context.state.emit(task, { type: 'retry', attempt, error, delay }),
+  private attemptInFuture(task: number, call: Task<unknown>, receiver: Receiver<number>): void {
+    const { context, items } = this;
+    const { tasks } = context;
+    const attempts = withAttempts(
+      call,
+      tasks.nodeOf(task).options,
+      context,
+      (error, attempt, delay) => context.state.emit(task, { type: 'retry', attempt, error, delay }),
     );
-    context.op.call(
-      () => (seam.tool?.named(id), attempts),
-      options.undo ? this.undoableReceiver(task) : this.afterAttempts,
-      task,
-    );
+    if (items.canFallBack(task)) items.track(task, attempts);
+    context.op.call(() => (seam.tool?.named(tasks.idOf(task)), attempts), receiver, task);
   }
 
   private readonly afterAttempts: Receiver<number> = {
-    value: (value, task) => this.accept(task, value),
+    value: (value, task, op) => this.accept(task, value, op.halted),
     failure: (outcome, task) => this.recover(task, outcome),
   };
 
-  /** For a task with an `undo`, which must also hear the values that are not its result. */
-  private undoableReceiver(task: number): Receiver<number> {
-    const { op, undoLog } = this.context;
+  /** A task with an `undo` must also hear the values that are not its result. None may go to an outer run. */
+  private undoHooks(task: number): Receiver<number> {
+    const { op, tasks, undoLog } = this.context;
+    if (!tasks.nodeOf(task).options.undo) return { droppedValue: noop };
     return {
-      candidate: (outcome) => this.accept(task, outcome.result, originOf(outcome)),
-      failure: (outcome) => this.recover(task, outcome),
       outlived: (attempt) => attempt.onStopped(undoLog.expect()),
       droppedValue: (outcome) => {
         const logging = this.check(task, outcome.result).then(
@@ -95,10 +106,15 @@ export class TaskRunner {
     };
   }
 
+  private ended(task: number, outcome: Outcome, late: boolean): void {
+    const { undo } = this.context.tasks.nodeOf(task).options;
+    if (outcome.ok) this.accept(task, outcome.result, late, undo && originOf(outcome));
+    else this.recover(task, outcome);
+  }
+
   /** A value comes with its `origin` if the task has an `undo`. */
-  private accept(task: number, raw: unknown, origin?: object): void {
-    const { op, tasks, undoLog } = this.context;
-    const late = op.halted;
+  private accept(task: number, raw: unknown, late: boolean, origin?: object): void {
+    const { tasks, undoLog } = this.context;
     if (tasks.nodeOf(task).options.output) return this.acceptLater(task, raw, origin, late);
     if (origin) undoLog.add(task, { value: raw, raw }, origin, true);
     this.finish(task, 'result', raw, raw, late);
@@ -141,17 +157,18 @@ export class TaskRunner {
     else this.listener.succeed(task, kind === 'skipped' ? kind : 'fulfilled', value);
   }
 
-  private recover(task: number, outcome: Outcome): void {
+  /** Calls the `fallback`, or else fails the task. */
+  recover(task: number, outcome: Outcome): void {
     const { op, tasks, state } = this.context;
     const { fallback } = tasks.nodeOf(task).options;
-    if (!fallback || outcome.cancelled || op.halted) return this.listener.fail(task, outcome);
+    if (!fallback || outcome.cancelled || op.halted) return this.listener.fail(task, outcome, true);
     state.errors.set(task, outcome.result);
     op.call((signal) => fallback(outcome.result, signal), {
       value: (value) => this.finish(task, 'fallback', value, value, op.halted),
       failure: (fault) => {
         const rethrown = fault.result === outcome.result;
         if (!rethrown) op.drop(outcome);
-        this.listener.fail(task, rethrown ? outcome : fault);
+        this.listener.fail(task, rethrown ? outcome : fault, true);
       },
     });
   }

@@ -6,6 +6,8 @@ import {
 } from '../../kernel/index.js';
 import { noop } from '../../support/observe.js';
 import { messageOf } from '../../support/plain.js';
+import { inParallel } from '../checkpoint/access.js';
+import { findItems } from '../checkpoint/item-keys.js';
 import type { MarkContent, Unfinished } from '../checkpoint/mark.js';
 import type { Loaded } from '../checkpoint/records.js';
 import { GraphError } from '../errors.js';
@@ -21,8 +23,12 @@ import { Undoer, type Step } from './undoer.js';
 export class UndoLog {
   /** While this is set, a run that stops undoes nothing. */
   paused = false;
-  /** Set to remove every record, and not only those that build on undone work. */
-  everything = false;
+  /** Set once the run has read the records of the tasks that it started with. */
+  isRestored = false;
+  /** Set to remove every record, and not only those that build on undone work. It is called if all have gone. */
+  private afterTeardown: Step | undefined;
+  /** The tasks whose record has been looked for, in a graph that has an undo. */
+  private readonly read = new Set<number>();
   private readonly done = new Map<number, Done>();
   private readonly spared: number[] = [];
   private unfinished: readonly Unfinished[] = [];
@@ -46,9 +52,12 @@ export class UndoLog {
     this.cleanups = this.op.cleanups();
   }
 
-  addSaved(task: number, { record, value, mismatch }: Loaded): void {
-    if (this.tasks.nodeOf(task).options.undo && record.kind === 'result' && !mismatch)
-      this.add(task, { value, raw: record.value }, SAVED, true);
+  /** The task's record has been read. */
+  addSaved(task: number, loaded: Loaded | undefined): void {
+    const { tasks } = this;
+    if (tasks.plan.undoable.length > 0) this.read.add(task);
+    if (loaded?.record.kind === 'result' && !loaded.mismatch && tasks.nodeOf(task).options.undo)
+      this.add(task, { value: loaded.value, raw: loaded.record.value }, SAVED, true);
   }
 
   add(task: number, undoable: Undoable, origin: object, isResult: boolean): void {
@@ -65,9 +74,14 @@ export class UndoLog {
     if (isNew && this.rollback) this.cleanups?.defer(this.rollback.lateStep(task, undoable.value));
   }
 
-  /** The task keeps its record, and is left done. */
+  /** The task, or each member of the group, keeps the record of an earlier run, and is left done. */
   spare(task: number): void {
-    if (this.done.delete(task)) this.spared.push(task);
+    this.spared.push(task);
+  }
+
+  /** The rollback will remove every record. If it undoes all, it ends with `last`. */
+  tearDown(last: Step): void {
+    this.afterTeardown = last;
   }
 
   /** The rollback will first finish those of earlier runs. */
@@ -84,12 +98,15 @@ export class UndoLog {
 
   /** Undoes one task at a time, dependants first, as the cleanups of the run. Then calls `end`. */
   rollBack(end: () => void): void {
-    const { op, tasks, state, checkpointing, done, unfinished, everything } = this;
+    const { op, tasks, state, checkpointing, done, unfinished, afterTeardown } = this;
     const lost = checkpointing?.access.lost;
     if (this.paused || (lost && lost === op.outcome?.result)) return end();
+    const everything = afterTeardown !== undefined;
     const undoer = new Undoer(tasks, state, checkpointing?.access, everything);
     const rollback = new Rollback(tasks, state, checkpointing, undoer, done);
-    if (done.size + this.stragglers + unfinished.length === 0 && !everything) {
+    const { undoable, labels } = tasks.plan;
+    const mayHaveItems = this.isRestored && undoable.length > 0 && labels.size > 0;
+    if (done.size + this.stragglers + unfinished.length === 0 && !everything && !mayHaveItems) {
       this.rollback = rollback;
       return end();
     }
@@ -101,24 +118,56 @@ export class UndoLog {
       ? unfinished.map((each) => new ResumedRollback(tasks, checkpointing.records, undoer, each))
       : [];
     const taken = new Set(resumed.flatMap((each) => each.dueTasks()));
+    state.grow(true);
+    state.nesting.expectUndos(taken);
     for (const task of taken) done.delete(task);
     const removesToo = (task: number): boolean => everything && !taken.has(task);
     const failure = this.failure();
+    const leftDone: number[] = [];
     runNext([
       ...resumed.flatMap((each) => each.steps()),
+      () => mayHaveItems && checkpointing && this.loadItems(checkpointing, leftDone),
       async () => {
         if (this.stragglers > 0)
           await this.patience.forWork(new Promise((resolve) => (this.onNoStragglers = resolve)));
-        await rollback.spareWhatOthersBuildOn(this.spared);
+        for (const task of this.spared.flatMap((each) => tasks.withMembers(each)))
+          if (done.delete(task)) leftDone.push(task);
+        await rollback.spareWhatOthersBuildOn(leftDone);
         this.rollback = rollback;
         runNext(rollback.steps(failure, removesToo, (error) => op.drop(failed(error))));
       },
+      () => !undoer.stopped && state.undoErrors.size === 0 && afterTeardown?.(),
       () => {
         for (const mark of [rollback.mark, ...unfinished.map(({ mark }) => mark)])
           mark?.setLive(false);
         return end();
       },
     ]);
+  }
+
+  /** Reads the saved items that the run did not get to. What cannot be read is added to `leftDone`. */
+  private async loadItems({ access, records }: Checkpointing, leftDone: number[]): Promise<void> {
+    const { tasks, state } = this;
+    let first: unknown;
+    const onError = (task: number, error: unknown): void =>
+      void ((first ??= error), leftDone.push(task));
+    await findItems(tasks, state, access, { onError });
+    const due = [...state.statuses.keys()].filter(
+      (task) =>
+        (state.statuses[task] ?? 'given') !== 'given' &&
+        tasks.isSaved(task) &&
+        !this.read.has(task),
+    );
+    await inParallel(due, async (task) => {
+      const loaded = await records.load(task).catch((error) => onError(task, error));
+      if (!loaded) return;
+      this.addSaved(task, loaded);
+      if (!loaded.mismatch) state.giveSilently(task, loaded.value);
+    });
+    if (first)
+      throw new Error(`${messageOf(first)}. It was left done, with all that it needs.`, {
+        cause: first,
+      });
   }
 
   /** What a later run says, if it has to finish this rollback. */

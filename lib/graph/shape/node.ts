@@ -12,6 +12,7 @@ import {
 import { seam } from '../../kernel/index.js';
 import { noop } from '../../support/observe.js';
 import { RETRY_CHECKS } from '../../combinators/retry-policy.js';
+import type { Group } from './group.js';
 import { checkSchema, type Schema } from './schema.js';
 import type { TaskOptions } from '../types.js';
 
@@ -27,6 +28,10 @@ export interface Node {
   readonly options: TaskOptions;
   /** Set for an input, which is given and never runs. */
   readonly schema?: Schema;
+  /** Set for a wait: the schema of its answer. */
+  readonly wait?: Schema;
+  /** Set for a node that stands for other tasks. */
+  readonly group?: Group;
 }
 
 export const TASK_CHECKS: Checks = {
@@ -77,10 +82,24 @@ export function readNode(
       refuse('run', 'a function, since a graph can run many times', run);
     return { id, run: run as Node['run'], options: readOptions(options, isSpec) };
   } catch (error) {
-    // The id is added here, so that the million tasks without a fault build no message.
-    const Kind = error instanceof RangeError ? RangeError : TypeError;
-    throw new Kind(`Task ${quote(id)}: ${(error as Error).message}`);
+    throw withId(id, error);
   }
+}
+
+/** Calls `read`, and adds the id to what that throws. */
+export function named<T>(id: unknown, read: (id: string) => T): T {
+  if (typeof id !== 'string') refuse('id', 'a string', id);
+  try {
+    return read(id);
+  } catch (error) {
+    throw withId(id, error);
+  }
+}
+
+/** The id is added afterwards, so that the million tasks without a fault build no message. */
+function withId(id: string, error: unknown): Error {
+  const Kind = error instanceof RangeError ? RangeError : TypeError;
+  return new Kind(`Task ${quote(id)}: ${(error as Error).message}`);
 }
 
 export function readInput(id: unknown, schema: unknown): Node {

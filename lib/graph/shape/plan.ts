@@ -1,3 +1,4 @@
+import { labelGroups } from './ids.js';
 import type { Node } from './node.js';
 import { cyclic, type TaskTable } from './table.js';
 import { reverse, sort, type Shape } from './topology.js';
@@ -7,9 +8,12 @@ export interface Plan extends Shape {
   readonly table: TaskTable;
   readonly nodes: readonly Node[];
   readonly inputs: readonly number[];
+  readonly waits: readonly number[];
+  /** Each `include` and `each`, with the text that starts the ids of its tasks. */
+  readonly labels: ReadonlyMap<number, string>;
   /** Some task has a `version`. */
   readonly versioned: boolean;
-  /** The tasks that have an `undo`. */
+  /** The tasks that have an `undo`, and the groups that hold such a task. */
   readonly undoable: readonly number[];
 }
 
@@ -18,13 +22,15 @@ export function makePlan(table: TaskTable, size: number): Plan {
   const order = sort(table, size, (cycle) => {
     throw cyclic(cycle.map((task) => nodes[task].id));
   });
-  const inputs: number[] = [];
-  const undoable: number[] = [];
+  const [inputs, waits, groups, undoable]: number[][] = [[], [], [], []];
   let versioned = false;
   for (let task = 0; task < size; task++) {
-    if (nodes[task].schema) inputs.push(task);
-    if (nodes[task].options.version !== undefined) versioned = true;
-    if (nodes[task].options.undo) undoable.push(task);
+    const { schema, wait, group, options } = nodes[task];
+    if (schema) inputs.push(task);
+    if (wait) waits.push(task);
+    if (group) groups.push(task);
+    if (options.version !== undefined) versioned = true;
+    if (options.undo || group?.plan.undoable.length) undoable.push(task);
   }
   return {
     size,
@@ -34,44 +40,18 @@ export function makePlan(table: TaskTable, size: number): Plan {
     dependants: reverse(table, size),
     order,
     inputs,
+    waits,
+    labels: groups.length > 0 ? labelGroups(nodes.slice(0, size), groups) : new Map(),
     versioned,
     undoable,
   };
 }
 
+/** It has an `each`, `include` or `wait`. */
+export const isPipeline = ({ labels, waits }: Plan): boolean => labels.size + waits.length > 0;
+
 export const idsOf = ({ nodes }: Plan, tasks: readonly number[]): string[] =>
   tasks.map((task) => nodes[task].id);
-
-/** The part of a graph that one run covers. */
-export interface Selection {
-  /** For each task, 1 if it is part of the run. */
-  readonly included: Uint8Array;
-  readonly given: Map<number, unknown>;
-}
-
-/** The targets and what they need, where a given task needs nothing; and all that is given. */
-export function select(
-  plan: Plan,
-  targets: readonly string[] | undefined,
-  values: object = {},
-): Selection {
-  const { size, table, needs, order } = plan;
-  const given = new Map<number, unknown>();
-  for (const [id, value] of Object.entries(values)) given.set(table.find(id, size, 'given'), value);
-
-  const included = new Uint8Array(size);
-  if (!targets) return { included: included.fill(1), given };
-  for (const id of targets) included[table.find(id, size, 'targets')] = 1;
-  for (let at = size - 1; at >= 0; at--) {
-    const task = order[at];
-    if (given.has(task)) included[task] = 1;
-    else if (included[task]) {
-      for (let edge = needs.offsets[task]; edge < needs.offsets[task + 1]; edge++)
-        included[needs.edges[edge]] = 1;
-    }
-  }
-  return { included, given };
-}
 
 /** For each task that will run, the cost of the longest path that starts with it. */
 export function rank(
@@ -89,4 +69,16 @@ export function rank(
     }
   }
   return ranks;
+}
+
+const fullRanks = new WeakMap<Plan, Float64Array>();
+
+/** `rank` where every task runs. */
+export function ranksOf(plan: Plan): Float64Array {
+  if (!fullRanks.has(plan))
+    fullRanks.set(
+      plan,
+      rank(plan, (task) => !plan.nodes[task].schema),
+    );
+  return fullRanks.get(plan) as Float64Array;
 }

@@ -35,6 +35,12 @@ export function formatPath(path: Path): string {
   }, '');
 }
 
+/** @internal Whether the schema takes the value, or `undefined` if the schema is async. */
+export function isValid(schema: Schema, value: unknown): boolean | undefined {
+  const verdict = schema['~standard'].validate(value);
+  return 'then' in verdict ? void verdict.catch(() => {}) : !verdict.issues;
+}
+
 const SHOWN = 10;
 
 /**

@@ -49,12 +49,6 @@ export class TaskTable {
     return table;
   }
 
-  needsOf(task: number): string[] {
-    return this.edges
-      .slice(this.offsets[task], this.offsets[task + 1])
-      .map((need) => this.nodes[need].id);
-  }
-
   /** The number of a task among the first `size`. */
   numberOf(id: string, size: number): number | undefined {
     const number = this.numbers.get(id);
@@ -63,8 +57,10 @@ export class TaskTable {
 
   /** `numberOf`, which throws for an unknown id. `source` is the task or option that names it. */
   find(id: string, size: number, source: Node | string): number {
-    const number = this.numberOf(id, size);
-    if (number !== undefined) return number;
+    return this.numberOf(id, size) ?? this.refuseUnknown(id, size, source);
+  }
+
+  refuseUnknown(id: string, size: number, source: Node | string): never {
     const who = typeof source === 'string' ? `${source} names` : `Task ${quote(source.id)} needs`;
     const others = this.nodes.slice(0, size).filter((node) => node !== source);
     throw new GraphDefinitionError(
