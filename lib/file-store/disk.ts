@@ -9,6 +9,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import pLimit from 'p-limit';
 import { noop } from '../support/observe.js';
 import { sharedByBuilds } from '../support/shared.js';
+import { Turns } from '../support/turns.js';
 
 export const codeOf = (error: unknown): string => (error as NodeJS.ErrnoException).code ?? '';
 
@@ -122,8 +123,21 @@ function explainSync(cause: unknown): never {
   );
 }
 
-/** A file's name is on disk only once its folder is. Windows cannot be asked for that. */
-async function syncFolder(folder: string): Promise<void> {
+const syncTurns = new Turns();
+/** For each folder, the sync that has not begun. */
+const nextSyncs = new Map<string, Promise<void>>();
+
+/** A file's name is on disk only once its folder is. Changes that are made during one sync share the next. */
+function syncFolder(folder: string): Promise<void> {
+  const next =
+    nextSyncs.get(folder) ??
+    syncTurns.take(folder, () => (nextSyncs.delete(folder), syncNow(folder)));
+  nextSyncs.set(folder, next);
+  return next;
+}
+
+/** Windows cannot be asked for this. */
+async function syncNow(folder: string): Promise<void> {
   if (process.platform === 'win32') return;
   await withDescriptor(async () => {
     const handle = await open(folder, 'r');

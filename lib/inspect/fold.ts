@@ -53,8 +53,17 @@ function fold(each: Entry, members: Entry[], aliases: Map<string, string>): Entr
     aliases.set(member.id, step ?? around ?? each.id);
     if (step && !steps.get(step)?.push(member)) steps.set(step, [member]);
   }
+  const stepErrors = new Set(
+    members.flatMap(({ task }) => (task.status === 'rejected' ? [task.error] : [])),
+  );
   const failures = members
-    .filter(({ task }) => task.error !== undefined || task.undoError !== undefined)
+    // An item that fell back repeats the error of its step.
+    .filter(
+      ({ task }) =>
+        (task.error !== undefined && !stepErrors.has(task.error)) ||
+        task.status === 'rejected' ||
+        task.undoError !== undefined,
+    )
     .slice(0, SHOWN_FAILURES);
   const whole = sumUp(each.id, items, members, false);
   const { status } = each.task.status === 'rejected' ? each.task : whole.task;

@@ -3,11 +3,13 @@ import { combinatorJobs } from './jobs/combinators.js';
 import { flowJobs } from './jobs/flow.js';
 import { graphJobs } from './jobs/graphs.js';
 import { limiterJobs } from './jobs/limiters.js';
+import { pipelineJobs } from './jobs/pipelines.js';
 import { queueJobs } from './jobs/queues.js';
 import { streamJobs } from './jobs/streams.js';
 
 export const jobs: Record<string, BenchJob> = {
   ...graphJobs,
+  ...pipelineJobs,
   ...combinatorJobs,
   ...limiterJobs,
   ...flowJobs,

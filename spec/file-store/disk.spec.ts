@@ -163,3 +163,30 @@ test('two copies of the module save into one folder', () => {
     console.log(String(await Promise.all(keys.map((key) => store.get(key)))) === String(keys), fs.readdirSync(folder).length);`;
   expect(run(source)).toBe('true 40\n');
 });
+
+test('saves that finish together share a sync of the folder, and each waits for one that began after its rename', () => {
+  const source = `
+    await store.set('first', 0);
+    const { open, rename } = fs.promises;
+    let [renamed, synced, syncs] = [0, 0, 0];
+    const places = new Map();
+    fs.promises.rename = async (from, to) => {
+      await rename(from, to);
+      places.set(JSON.parse(fs.readFileSync(to)).key, ++renamed);
+    };
+    fs.promises.open = async (path, ...rest) => {
+      const handle = await open(path, ...rest);
+      if (path !== folder) return handle;
+      const sync = async (covered = renamed) => {
+        syncs++;
+        await new Promise((resolve) => setTimeout(resolve, 30));
+        synced = Math.max(synced, covered);
+      };
+      return { sync, close: () => handle.close() };
+    };
+    syncBuiltinESMExports();
+    const keys = Array.from({ length: 64 }, (_, n) => 'key ' + n);
+    const early = await Promise.all(keys.map((key) => store.set(key, 1).then(() => (places.get(key) <= synced ? [] : key))));
+    console.log(early.flat(), syncs < 64 ? 'shared' : syncs);`;
+  expect(run(source)).toBe('[] shared\n');
+});

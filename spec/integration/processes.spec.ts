@@ -151,3 +151,22 @@ test.each([
     );
   },
 );
+
+test('the items of an each run on two workers, and a second coordinator takes over from a killed one', async () => {
+  const workers = await startWorkers(2);
+  const first = start('batch', 4000);
+  await first.says('start all/a');
+  const second = start('batch', 4000);
+  await second.says('started');
+  for (const id of 'efgh') await holderOf(workers, id);
+  expect(second.lines).toEqual(['started']);
+  first.kill();
+  const ids = [...'abcdefghij'];
+  expect([await second.exits(), second.lines.at(-1)]).toEqual([
+    0,
+    `result ${ids.map((id) => `${id}()`)}`,
+  ]);
+  expect(second.lines.filter((line) => line.startsWith('given all/'))).toHaveLength(4);
+  expect(startsOn(workers)).toEqual(ids.map((id) => `start ${id}`));
+  expect(workers.map((worker) => startsOn([worker]).length > 0)).toEqual([true, true]);
+});
