@@ -37,12 +37,16 @@ type NoMore<List> = 0 extends 1 & List ? [] : [List] extends [never] ? [] : [nev
 /** What `given` must hold for an input. It may be left out if its schema takes `undefined`. */
 type Supplied<Id extends string, T> = undefined extends T ? { [K in Id]?: T } : { [K in Id]: T };
 
-/** Values for tasks and waits, which then do not run. */
-type Replaced<R, In, Answers> = Partial<Omit<R, keyof In | keyof Answers> & Answers> & {
-  [id: `${string}/${string}`]: unknown;
-};
+/** What `given` takes: inputs, values for tasks and waits, and values by nested id. */
+type GivenValues<R, In, Answers, Inputs = In> = OrNested<
+  Flat<Partial<Omit<R, keyof In | keyof Answers> & Answers> & Inputs>,
+  R
+>;
 
-type WholeRun<R, In, Answers> = RunOptions<R, never, Flat<Replaced<R, In, Answers> & In>> & {
+/** A value whose type is an interface has no index signature, so the plain form stands alone too. */
+type OrNested<Plain, R> = Plain | (Plain & { [Id in NestedId<R>]?: unknown });
+
+type WholeRun<R, In, Answers> = RunOptions<R, never, GivenValues<R, In, Answers>> & {
   targets?: undefined;
 };
 
@@ -136,7 +140,7 @@ export interface Graph<
    */
   each<Id extends string, List extends keyof R & string, T, Results = never, Given = Nothing>(
     id: NewId<Id, R>,
-    list: ListId<List, R[List]>,
+    list: ListId<List, R>,
     run:
       | ((item: ItemOf<R[List]>, signal: AbortSignal, inputs: Nothing) => T)
       | IfSupplied<{ item: ItemOf<R[List]> }, Given, GraphOf<Results, Given>>,
@@ -160,7 +164,7 @@ export interface Graph<
     Output extends Schema = never,
   >(
     id: NewId<Id, R>,
-    list: ListId<List, R[List]>,
+    list: ListId<List, R>,
     run:
       | ((item: ItemOf<R[List]>, signal: AbortSignal, inputs: { [K in Need]: R[K] }) => T)
       | GraphOf<Results, Given>,
@@ -256,12 +260,17 @@ export interface Graph<
       : [options: WholeRun<R, In, Answers> & { given: unknown }]
   ): GraphRun<Flat<R>>;
   run<Target extends keyof R & string>(
-    options: RunOptions<R, Target, Replaced<R, In, Answers> & Partial<In>> & { targets: unknown },
+    options: RunOptions<R, Target, GivenValues<R, In, Answers, Partial<In>>> & { targets: unknown },
   ): GraphRun<Flat<Pick<R, Target> & Partial<R>>, Flat<R>>;
   run(
-    options: RunOptions<R, keyof R | NestedId<R>, Flat<Replaced<R, In, Answers> & In>> &
+    options: RunOptions<R, keyof R, GivenValues<R, In, Answers>> &
       (Nothing extends In ? unknown : { given: unknown }),
   ): GraphRun<Flat<Partial<R>>, Flat<R>>;
+  run<Target extends NestedId<R>>(
+    options: RunOptions<R, Target | keyof R, GivenValues<R, In, Answers, Partial<In>>> & {
+      targets: unknown;
+    },
+  ): GraphRun<Flat<Partial<R> & { [Id in Target]?: unknown }>, Flat<R>>;
 
   /**
    * A Future that deletes the saved record of each of this graph's tasks, so that the next run with

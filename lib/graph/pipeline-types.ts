@@ -9,11 +9,13 @@ export type NestedId<R> = `${keyof R & string}/${string}`;
 export type ItemOf<List> = List extends readonly (infer Item)[] ? Item : unknown;
 
 /** `Id`, if that task gives an array. */
-export type ListId<Id extends string, List> = unknown extends List
-  ? Id
-  : [List] extends [readonly unknown[]]
+export type ListId<Id extends string, R> = Id extends keyof R
+  ? unknown extends R[Id]
     ? Id
-    : `The task '${Id}' does not give an array`;
+    : [R[Id]] extends [readonly unknown[]]
+      ? Id
+      : `The task '${Id}' does not give an array`
+  : never;
 
 /** The ids of the inputs in `Wanted` that `Offered` lacks, or has with another type. */
 type Unsupplied<Offered, Wanted> = {

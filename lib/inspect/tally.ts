@@ -40,10 +40,12 @@ export class Tally {
   get status(): TaskStatus {
     if (this.counts.has('running')) return 'running';
     if (this.counts.has('failed')) return 'rejected';
-    const other = (['undone', 'cancelled', 'pending', 'blocked'] as const).find((word) =>
-      this.counts.has(word),
-    );
-    return other ?? (this.counts.get('given') === this.size ? 'given' : 'fulfilled');
+    const others = ['undone', 'cancelled', 'pending', 'blocked', 'given'] as const;
+    const has = (word: string): number => this.counts.get(word) ?? 0;
+    // A step is cancelled or blocked in each item that failed before it, which says little about the step.
+    const least = (word: string): number =>
+      word === 'given' ? this.size : this.isStep ? this.size / 2 : 1;
+    return others.find((word) => has(word) >= least(word)) ?? 'fulfilled';
   }
 
   /** As in `4,210 of 10,000, 3 failed`. */

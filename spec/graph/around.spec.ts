@@ -121,3 +121,14 @@ test('a value that came before the cancel is not late because around is slow, an
     ).value.a.aborted,
   ).toBe(false);
 });
+
+test('a value is undone in its turn, although around outlasts the grace', async () => {
+  const undo = jest.fn();
+  const around = (id, run) => run().finally(() => id === 'server' && wait(500));
+  const job = graph()
+    .task('net', () => 'net', { undo })
+    .task('server', ['net'], () => 'server', { undo })
+    .task('bad', failAfter(10, boom));
+  await outcome(job.run({ around, grace: 20 }));
+  expect(undo.mock.calls.flat()).toEqual(['server', 'net']);
+});

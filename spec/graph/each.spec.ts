@@ -375,6 +375,22 @@ describe('of a graph', () => {
     );
   });
 
+  test.each([
+    ['a step that ignores its signal, for the grace', () => wait(9000), {}, 30],
+    ['no when', () => 1, { when: (_, signal) => wait(9000, signal) }, 10],
+    ['no version', () => 1, { version: (_, signal) => wait(9000, signal) }, 10],
+    ['no fallback of a step', throwing(boom), { fallback: (_, signal) => wait(9000, signal) }, 10],
+  ])('an item that falls back waits for %s', async (_, run, options, end) => {
+    const steps = stepsOf(
+      ['bad', [], (_, signal) => failAfter(10, boom)(signal)],
+      ['other', [], run, options],
+    );
+    const job = listed.each('all', 'list', steps, { fallback: () => null });
+    expect(
+      await outcome(job.run({ given: { list: [1] }, checkpoint: fresh(), grace: 20 })),
+    ).toEqual({ value: { list: [1], all: [null] }, at: end });
+  });
+
   test('an item that does not match its schema falls back, and a failed save does not', async () => {
     const steps = graph()
       .input('item', z.number())

@@ -78,6 +78,16 @@ test('suspend stops between its tasks, and the next run goes on there', async ()
   });
 });
 
+test('readCheckpoint gives its results, and says that its inputs are not saved', async () => {
+  const [job, checkpoint] = [release(journal()), fresh()];
+  await outcome(job.run({ checkpoint }));
+  const { eu } = (await job.readCheckpoint(checkpoint)).results;
+  expect({ ...eu }).toEqual({ vm: 'eu/vm', dns: 'eu/dns' });
+  expect(() => eu.name).toThrow(
+    '"name" is an input of "eu", and a checkpoint does not save inputs',
+  );
+});
+
 test('targets and given can name its tasks', async () => {
   const job = release(journal());
   expect((await outcome(job.run({ targets: ['eu/vm'] }))).value).toEqual({

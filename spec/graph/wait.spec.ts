@@ -101,6 +101,90 @@ test.each(['rerun', 'refuse', 'keep'])(
   },
 );
 
+test.each([undefined, true])(
+  'a check that gives %s between the build and the wait does not hide a new build',
+  async (verdict) => {
+    const checkpoint = fresh('rerun');
+    const gate = graph().wait('ok', [], z.boolean());
+    const job = graph()
+      .input('build', z.string())
+      .task('lint', ['build'], () => verdict)
+      .task('tests', ['lint'], () => verdict)
+      .wait('ok', ['tests'], z.boolean())
+      .include('eu', ['tests'], gate);
+    const waiting = async (build) =>
+      (await outcome(job.run({ checkpoint, given: { build } }))).error?.waiting;
+    for (const id of await waiting('v1')) await job.answer(checkpoint, id, true);
+    expect([await waiting('v1'), await waiting('v2')]).toEqual([undefined, ['ok', 'eu/ok']]);
+  },
+);
+
+test("under 'keep', a saved task behind an unsaved one does not open the way past the wait", async () => {
+  const [checkpoint, deploy] = [fresh('keep'), jest.fn(() => Promise.reject(boom))];
+  const job = release
+    .task('migrate', ['approval'], () => 1, { undo() {} })
+    .task('verify', ['migrate'], () => 1)
+    .task('ship', ['verify'], deploy);
+  await job.answer(checkpoint, 'approval', ops);
+  await outcome(job.run({ checkpoint }));
+  expect(await endOf(job.run({ checkpoint, given: { commit: 'c2' } }))).toEqual(['approval']);
+  expect(deploy).toHaveBeenCalledTimes(1);
+});
+
+test('a wait with no needs in an included graph asks again when an input of that graph changes', async () => {
+  const checkpoint = fresh('rerun');
+  const job = graph()
+    .input('build', z.string())
+    .include('eu', ['build'], graph().input('build', z.string()).wait('ok', [], z.boolean()));
+  await job.answer(checkpoint, 'eu/ok', true);
+  await job.run({ checkpoint, given: { build: 'v1' } });
+  expect(await endOf(job.run({ checkpoint, given: { build: 'v2' } }))).toEqual(['eu/ok']);
+});
+
+test('a given answer does not let the dependants pass a need that fails', async () => {
+  const deploy = jest.fn();
+  const job = graph()
+    .task('tests', failAfter(10, boom))
+    .wait('ok', ['tests'], z.boolean())
+    .task('deploy', ['ok'], deploy);
+  expect((await outcome(job.run({ given: { ok: true } }))).error.taskId).toBe('tests');
+  expect(deploy).not.toHaveBeenCalled();
+});
+
+test('a given answer that an async schema refuses is not among the results', async () => {
+  const run = graph()
+    .include(
+      'eu',
+      [],
+      graph().wait(
+        'ok',
+        [],
+        z.string().refine(async () => false),
+      ),
+    )
+    .run({ given: { 'eu/ok': 'x' } });
+  expect((await outcome(run)).error).toBeInstanceOf(GraphInputError);
+  expect(run.report.results).toEqual({});
+});
+
+test('readCheckpoint does not list an old question behind one that was asked again', async () => {
+  const [job, checkpoint] = [
+    release.wait('second', ['approval', 'commit'], z.boolean()),
+    fresh('rerun'),
+  ];
+  await job.answer(checkpoint, 'approval', ops);
+  for (const commit of ['c1', 'c2']) await outcome(job.run({ checkpoint, given: { commit } }));
+  expect((await job.readCheckpoint(checkpoint)).waiting).toEqual(['approval']);
+});
+
+test('an answer that the store ruins is refused, and not kept', async () => {
+  const checkpoint = fresh('refuse', jsonStore());
+  await expect(
+    graph().wait('day', [], z.date()).answer(checkpoint, 'day', new Date(0)),
+  ).rejects.toThrow('The saved answer for "day" does not match its schema');
+  expect(checkpoint.store.data.size).toBe(0);
+});
+
 test('the first answer stands, also among several at once', async () => {
   const store = lockingStore();
   const slow = { ...store, set: (key, record) => wait(10).then(() => store.set(key, record)) };

@@ -57,7 +57,14 @@ const release = graph()
 const done = await release.run({ given: { approval: { by: 'ops', at: '1' }, 'eu/provision': {} } });
 exactly<{ by: string; at: number }>()(done.approval);
 exactly<{ build: string; name: string; provision: { url: string } }>()(done.us);
-await release.run({ targets: ['eu/provision'] });
+void (await release.run({ targets: ['eu/provision'] }))['eu/provision'];
+interface RegionInputs {
+  build: string;
+}
+declare const regionInputs: RegionInputs;
+await region.run({ given: regionInputs });
+// @ts-expect-error no group has that name
+release.run({ given: { 'ue/provision': {} } });
 await release.answer(checkpoint, 'approval', { by: 'ops', at: '1' });
 await release.answer(checkpoint, 'eu/check', 'anything');
 declare const waiting: GraphWaitingError;

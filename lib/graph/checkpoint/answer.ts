@@ -56,10 +56,13 @@ export function answer(
       (message, cause) => new GraphInputError(id, message, cause),
     );
   const save = async (): Promise<void> => {
-    for (let at = 1; at < path.length; at++)
+    const question = new Question(access, path, id, schema);
+    // The item of a wait that has been asked is in the store's lists already.
+    const early = (await question.isAsked()) ? 0 : path.length;
+    for (let at = 1; at < early; at++)
       if (nodeAt(plan, path.slice(0, at))?.group?.kind === 'each')
         await noteEarly(access, path.slice(0, at), path[at]);
-    await new Question(access, path, id, schema).answer(value);
+    await question.answer(value);
   };
   const underLock = (): Future<void> =>
     operation(undefined, undefined, (op) => {

@@ -1,6 +1,7 @@
 import { quote } from '../../support/check.js';
 import { sha256 } from '../../support/sha256.js';
 import { TOP, type Tasks } from '../run/tasks.js';
+import type { Values } from '../run/values.js';
 import { DEFINITION } from '../shape/node.js';
 import type { Plan } from '../shape/plan.js';
 import { digestOf } from './digest.js';
@@ -47,6 +48,7 @@ export class Comparison {
 
   constructor(
     private readonly tasks: Tasks,
+    private readonly values: Values,
     private readonly digests: Digests,
     { ifChanged }: Checkpoint,
   ) {
@@ -77,18 +79,34 @@ export class Comparison {
     return definition ? { fingerprint, definition } : { fingerprint };
   }
 
-  /** The fingerprint of a wait. An answer must not outlast a change, so not even `'keep'` ignores an input. */
+  /**
+   * The fingerprint of a wait. An answer must not outlast a change, so not even `'keep'` ignores an input.
+   * A need that gives nothing or a boolean, as tests do, says nothing about the build, so its own inputs count too.
+   */
   questionOf(wait: number): string {
-    return sha256(this.describeInputs(wait, true));
+    const { tasks } = this;
+    const saysNothing = (task: number): boolean =>
+      typeof (this.values.get(task) ?? true) === 'boolean' && this.values.has(task);
+    const checks = new Set([wait]);
+    for (const task of checks) {
+      // What a group needs comes before its first tasks.
+      for (let at = task; at !== TOP; at = tasks.isFirst(at) ? tasks.ownerOf(at) : TOP)
+        for (const need of tasks.needsOf(at))
+          if (saysNothing(need) && !tasks.nodeOf(need).schema) checks.add(need);
+    }
+    const [own, ...others] = [...checks].map((task) => this.describeInputs(task, true));
+    return sha256(own + others.sort().join(''));
   }
 
   /**
    * The inputs of a task as text. The first tasks of a group also count those needs of the group that
    * are no inputs of its graph: a smoke test must run again after a new deploy, even if it is handed nothing.
+   * For a wait, which is `strict`, all of the group's needs count.
    */
   private describeInputs(task: number, strict: boolean, except?: Plan): string {
     const { tasks } = this;
     const isInput = (name: string): boolean =>
+      !strict &&
       except?.nodes[except.table.numberOf(name, except.size) ?? -1]?.schema !== undefined;
     const own = this.digests
       .inputsOf(task)

@@ -2,6 +2,7 @@
 import { operation, type Future } from '../../future/future.js';
 import { checkOptions, type Options } from '../../future/types.js';
 import { callSite } from '../../support/call-site.js';
+import { quote } from '../../support/check.js';
 import { noop } from '../../support/observe.js';
 import type { Checkpointing } from '../run/context.js';
 import { DEFAULT_PATIENCE, Patience } from '../run/patience.js';
@@ -108,6 +109,20 @@ export function readCheckpoint(
     else unanswered.add(task);
   }
 
+  /** The type of a graph's results has its inputs, so reading one must not pass in silence. */
+  function groupValue(group: number): unknown {
+    const value = state.values.ofGroup(group);
+    for (const { id, schema } of tasks.membersOf(group)?.map((task) => tasks.nodeOf(task)) ?? []) {
+      const get = (): never => {
+        throw new TypeError(
+          `${quote(id)} is an input of ${quote(tasks.idOf(group))}, and a checkpoint does not save inputs`,
+        );
+      };
+      if (schema) Object.defineProperty(value, id, { get });
+    }
+    return value;
+  }
+
   function sumUp(): SavedRun {
     const { values } = state;
     for (const [task, { record, value, mismatch }] of saved.records) {
@@ -120,11 +135,20 @@ export function readCheckpoint(
       const whole = tasks
         .membersOf(task)
         ?.every((each) => values.has(each) || tasks.isHidden(each));
-      if (whole && !values.has(task)) state.giveSilently(task, values.ofGroup(task));
+      if (whole && !values.has(task)) state.giveSilently(task, groupValue(task));
     }
-    const waiting = order.filter(
-      (task) => unanswered.has(task) && !tasks.ownersOf(task).some((owner) => values.has(owner)),
-    );
+    // A question from an earlier round may lie behind a wait that has asked again.
+    const { edges, offsets } = tasks.shape().dependants;
+    const behind = new Set<number>();
+    for (const task of order) {
+      const hasFallenBack = [task, ...tasks.ownersOf(task)].some(
+        (each) => saved.records.has(each) && tasks.nodeOf(each).group,
+      );
+      if (hasFallenBack) unanswered.delete(task);
+      else if (unanswered.has(task) || behind.has(task))
+        for (let edge = offsets[task]; edge < offsets[task + 1]; edge++) behind.add(edges[edge]);
+    }
+    const waiting = order.filter((task) => unanswered.has(task) && !behind.has(task));
     return {
       results: values.results(),
       waiting: waiting.map((task) => tasks.idOf(task)),

@@ -17,6 +17,6 @@ export function openCheckpoint(
 ): Checkpointing {
   const access = new StoreAccess(checkpoint, patience);
   const digests = new Digests(tasks, state.values);
-  const comparison = new Comparison(tasks, digests, checkpoint);
+  const comparison = new Comparison(tasks, state.values, digests, checkpoint);
   return { access, records: new Records(tasks, access), digests, comparison };
 }

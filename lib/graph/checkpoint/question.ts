@@ -84,7 +84,14 @@ export class Question {
       value,
       digest: typeof digest === 'string' ? digest : '',
     };
-    if (!before) await this.access.save(this.path, 'answer', answer);
+    if (before) return;
+    await this.access.save(this.path, 'answer', answer);
+    // A JSON store makes a string of a Date, and no run could use such an answer.
+    const saved = await this.readAnswer();
+    await this.parse(saved ?? answer).catch(async (error) => {
+      await this.access.erase(this.path, 'answer');
+      throw error;
+    });
   }
 
   private async readAsked(): Promise<Asked | undefined> {

@@ -36,16 +36,12 @@ export class Reuse {
     for (const task of tasks.plan.order) {
       const loaded = comparison.open.get(task);
       const trusted = loaded?.record.fingerprint === undefined;
-      if (!loaded || op.halted || (!trusted && comparison.ifChanged !== 'keep')) continue;
-      const mayRunAgain =
-        comparison.isPoor(task, loaded.record) || tasks.nodeOf(task).options.reuseIf;
-      if (
-        mayRunAgain ||
-        (undecided.size > 0 && tasks.needsOf(task).some((need) => undecided.has(need)))
-      ) {
+      if (!trusted && comparison.ifChanged !== 'keep') continue;
+      if (loaded && (comparison.isPoor(task, loaded.record) || tasks.nodeOf(task).options.reuseIf))
         undecided.add(task);
-        continue;
-      }
+      else if (undecided.size > 0 && tasks.needsOf(task).some((need) => undecided.has(need)))
+        undecided.add(task);
+      if (!loaded || op.halted || undecided.has(task)) continue;
       if (trusted) comparison.open.delete(task);
       this.noteRecord(task, loaded.record);
       state.give(task, loaded.value);
@@ -58,7 +54,7 @@ export class Reuse {
     const start = this.heldBack.get(task);
     if (start) return this.replace(task, start);
     if (typeof version !== 'function') return this.compare(task, version);
-    op.call((signal) => version(state.values.inputsOf(task), signal), {
+    this.listener.call(task, (signal) => version(state.values.inputsOf(task), signal), {
       value: (answer) => op.halted || this.compare(task, answer, true),
       failure: (outcome) => this.fail(task, outcome),
     });
@@ -114,7 +110,7 @@ export class Reuse {
     };
     const { reuseIf } = tasks.nodeOf(task).options;
     if (!reuseIf) return take();
-    op.call((signal) => reuseIf(value, signal), {
+    this.listener.call(task, (signal) => reuseIf(value, signal), {
       value: (yes) => {
         if (op.halted) return;
         // A forgotten `return` must not have a payment made again by every run.

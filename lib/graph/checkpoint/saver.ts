@@ -40,10 +40,10 @@ export class Saver {
     else if (op.halted) write(undo !== undefined);
     else {
       // The sources may have been edited while the task was reading them.
-      op.call((signal) => version(state.values.inputsOf(task), signal), {
+      this.listener.call(task, (signal) => version(state.values.inputsOf(task), signal), {
         value: (answer) => write(answer === start.version),
         failure: (outcome) => {
-          if (!op.isEcho(outcome)) op.drop(outcome);
+          if (!op.isEcho(outcome) && !outcome.cancelled) op.drop(outcome);
           write(false);
         },
       });

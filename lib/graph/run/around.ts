@@ -12,6 +12,8 @@ export interface Attempted {
 export interface Wrapping {
   /** Starts the attempts, in the async context of the call. `heard` goes into their receiver. */
   start(heard: Pick<Receiver<unknown>, 'candidate' | 'failure'>): void;
+  /** The attempts have given a value. `end` follows once `around` has ended too. */
+  succeeded(outcome: Outcome): void;
   end(attempted: Attempted): void;
   /** `around` has ended without calling `run`. */
   fail(outcome: Outcome): void;
@@ -35,7 +37,10 @@ export function runAround(
     if (attempts || over)
       throw new TypeError(`around must call run once for ${quote(id)}, and return its promise`);
     attempts = new Promise((resolve) => {
-      const hear = (outcome: Outcome): void => resolve({ outcome, late: op.halted });
+      const hear = (outcome: Outcome): void => {
+        if (outcome.ok) wrapping.succeeded(outcome);
+        resolve({ outcome, late: op.halted });
+      };
       if (op.halted) hear(failure(op.haltReason()));
       else wrapping.start({ candidate: hear, failure: hear });
     });

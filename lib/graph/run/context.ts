@@ -1,4 +1,5 @@
-import type { Operation, Outcome } from '../../kernel/index.js';
+import type { Task } from '../../future/types.js';
+import type { Operation, Outcome, Receiver } from '../../kernel/index.js';
 import type { CallSite } from '../../support/call-site.js';
 import type { StoreAccess } from '../checkpoint/access.js';
 import type { Comparison } from '../checkpoint/comparison.js';
@@ -40,6 +41,8 @@ export interface TaskListener {
   fail(task: number, outcome: Outcome, mayFallBack?: boolean): void;
   /** False once the run is suspended, or the task's item has failed. */
   mayStart(task: number): boolean;
+  /** Calls one of the task's functions, such that the failure of an item around it can cancel the call. */
+  call(task: number, call: Task<unknown>, receiver: Receiver<number>): void;
   /** Starts what is ready. */
   fill(): void;
   /** It gives its slot back, and nothing else changes. */

@@ -31,13 +31,13 @@ export function rememberParsed(
  * place. Where a schema is async, it returns the gift, with a promise as its value.
  */
 export function readInputs(plan: Plan, selection: Selection, values: object = {}): Gift[] {
-  const { included, given, inner } = selection;
+  const { included, given, answers, inner } = selection;
   const later: Gift[] = [];
 
-  function check(gift: Gift, schema: Schema, fault: string): Gift {
+  function check(gift: Gift, schema: Schema, fault: string): void {
     const { id, value } = gift;
     const [knownSchema, knownValue] = parsedValues.get(values)?.get(id) ?? [];
-    if (knownSchema === schema && Object.is(knownValue, value)) return gift;
+    if (knownSchema === schema && Object.is(knownValue, value)) return;
     gift.value = parse(
       schema,
       value,
@@ -48,23 +48,21 @@ export function readInputs(plan: Plan, selection: Selection, values: object = {}
       gift.value.catch(noop);
       later.push(gift);
     }
-    return gift;
   }
 
-  for (const task of [...plan.inputs, ...plan.waits]) {
-    const { id, schema, wait } = plan.nodes[task];
-    if (wait ? !given.has(task) : !included[task]) continue;
+  for (const task of plan.inputs) {
+    if (!included[task]) continue;
+    const { id, schema } = plan.nodes[task];
     const fault = given.has(task) ? 'does not match its schema' : 'is missing from `given`';
-    const heading = wait ? badAnswer(id) : `The input ${quote(id)} ${fault}`;
-    const { value } = check(
-      { id, path: [id], value: given.get(task) },
-      (schema ?? wait) as Schema,
-      heading,
-    );
-    if (isPromise(value) && later.at(-1)?.value === value) given.delete(task);
-    else given.set(task, value);
+    const gift = { id, path: [id], value: given.get(task) };
+    check(gift, schema as Schema, `The input ${quote(id)} ${fault}`);
+    if (later.at(-1) === gift) given.delete(task);
+    else given.set(task, gift.value);
   }
-  for (const gift of [...inner.values()].flatMap((wishes) => wishes.given)) {
+  for (const gift of [
+    ...answers.values(),
+    ...[...inner.values()].flatMap((wishes) => wishes.given),
+  ]) {
     const wait = nodeAt(plan, gift.path)?.wait;
     if (wait) check(gift, wait, badAnswer(gift.id));
   }

@@ -1,4 +1,5 @@
-import type { Future } from '../../future/future.js';
+import { future, type Future } from '../../future/future.js';
+import type { Task } from '../../future/types.js';
 import type { Outcome } from '../../kernel/index.js';
 import { abortError } from '../../support/errors.js';
 import { Queue } from '../../support/queue.js';
@@ -29,8 +30,8 @@ export class Items {
   private readonly places = new Map<number, Places>();
   /** The failure of each item that will fall back, or has. */
   private readonly failures = new Map<number, { outcome: Outcome; due: boolean }>();
-  /** The attempts under way in each item that has a fallback. */
-  private readonly attempts = new Map<number, Future<unknown>[]>();
+  /** The calls under way in each item that has a fallback. */
+  private readonly calls = new Map<number, Future<unknown>[]>();
 
   constructor(
     private readonly context: RunContext,
@@ -56,7 +57,7 @@ export class Items {
       if (activity.busy === 1 && this.failures.get(item)?.due) this.enter(item);
       if (--activity.busy > 0) continue;
       this.activities.delete(item);
-      this.attempts.delete(item);
+      this.calls.delete(item);
       const places = this.placesOf(item);
       places.free++;
       for (
@@ -67,14 +68,17 @@ export class Items {
     }
   }
 
-  /** Whether a failure elsewhere in its item may cancel the task alone. */
-  canFallBack(task: number): boolean {
-    return this.catcherOf(task) !== undefined;
-  }
-
-  track(task: number, attempts: Future<unknown>): void {
+  /** The same call, in a Future of its own if a failure in the task's item must be able to cancel it alone. */
+  cancellable(task: number, call: Task<unknown>): Task<unknown> {
+    const { tasks, grace } = this.context;
+    if (tasks.ownerOf(task) === TOP) return call;
+    const isAbandoned = this.isAbandoned(task);
+    if (!isAbandoned && this.catcherOf(task) === undefined) return call;
+    const work = future(call, { grace });
+    if (isAbandoned) work.cancel();
     for (const item of this.itemsAround(task))
-      if (!this.attempts.get(item)?.push(attempts)) this.attempts.set(item, [attempts]);
+      if (!this.calls.get(item)?.push(work)) this.calls.set(item, [work]);
+    return () => work;
   }
 
   /** An item around the task has failed, and will fall back. */
@@ -93,7 +97,7 @@ export class Items {
     const reason = abortError('Cancelled: another task of the item failed', {
       cause: outcome.result,
     });
-    for (const attempts of this.attempts.get(item) ?? []) attempts.cancel(reason);
+    for (const call of this.calls.get(item) ?? []) call.cancel(reason);
     return item;
   }
 

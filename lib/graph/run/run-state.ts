@@ -146,7 +146,9 @@ export class RunState {
     this.refresh(task);
   }
 
+  /** A task ends only once. */
   end(task: number, status: TaskStatus): void {
+    if (!this.isOpen(task)) return;
     const time = this.time();
     if (this.statuses[task] === 'running') this.ends[task] = time;
     this.statuses[task] = status;
@@ -193,7 +195,8 @@ export class RunState {
 
   private announceGiven(from: number): void {
     for (let task = from; this.onEvent && task < this.size; task++)
-      if (this.statuses[task] === 'given') this.end(task, 'given');
+      if (this.statuses[task] === 'given')
+        this.emit(task, { type: 'end', status: 'given', error: undefined });
   }
 
   private refresh(task: number): void {

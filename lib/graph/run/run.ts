@@ -121,8 +121,7 @@ export function createRun(
         asyncInputs.forEach((gift, at) => {
           gift.value = (values as unknown[])[at];
           const task = tasks.find(gift.path);
-          if (task !== undefined)
-            state[state.isOpen(task) ? 'give' : 'giveSilently'](task, gift.value);
+          if (task !== undefined && tasks.nodeOf(task).schema) state.give(task, gift.value);
         });
         schedule();
       },

@@ -1,4 +1,5 @@
-import { hasFailedCleanup, markUnclean, type Outcome } from '../../kernel/index.js';
+import type { Task } from '../../future/types.js';
+import { hasFailedCleanup, markUnclean, type Outcome, type Receiver } from '../../kernel/index.js';
 import { askedAt } from '../../support/call-site.js';
 import { Queue } from '../../support/queue.js';
 import { Reuse } from '../checkpoint/reuse.js';
@@ -53,7 +54,7 @@ export class Scheduler implements GroupListener {
     this.groups = new Groups(context, this);
     this.waits = new Waits(context, this, (task) => this.enter(task));
     const saver = checkpointing && new Saver(context, checkpointing, this);
-    this.runner = new TaskRunner(context, this, this.items, saver);
+    this.runner = new TaskRunner(context, this, saver);
     this.reuse =
       saver &&
       new Reuse(context, checkpointing, this, (task, start) => {
@@ -113,6 +114,10 @@ export class Scheduler implements GroupListener {
     this.dependencies.reject(task);
     if (this.context.suspension || (this.limits.keepGoing && !this.heldBack)) this.vacate(task);
     else if (!op.halted) op.reject(this.failure);
+  }
+
+  call(task: number, call: Task<unknown>, receiver: Receiver<number>): void {
+    this.context.op.call(this.items.cancellable(task, call), receiver, task);
   }
 
   mayStart(task: number): boolean {
@@ -201,7 +206,7 @@ export class Scheduler implements GroupListener {
   private begin(task: number): void {
     const { reuse, items } = this;
     const failure = items.takeFailure(task);
-    if (items.isAbandoned(task)) this.vacate(task);
+    if (items.isAbandoned(task) || (failure && !this.context.state.isOpen(task))) this.vacate(task);
     else if (failure) this.runner.recover(task, failure);
     else if (reuse && this.context.tasks.isSaved(task)) reuse.consider(task);
     else this.run(task);

@@ -9,14 +9,12 @@ import { parse } from '../shape/schema.js';
 import { runAround } from './around.js';
 import { withAttempts } from './attempts.js';
 import type { RunContext, TaskListener } from './context.js';
-import type { Items } from './items.js';
 
 /** Takes a task that has its slot through its options: when, attempts, output, fallback, checkpoint. */
 export class TaskRunner {
   constructor(
     private readonly context: RunContext,
     private readonly listener: TaskListener,
-    private readonly items: Items,
     private readonly saver: Saver | undefined,
   ) {}
 
@@ -34,7 +32,7 @@ export class TaskRunner {
     when: (inputs: Inputs, signal: AbortSignal) => unknown,
   ): void {
     const { op } = this.context;
-    op.call((signal) => when(inputs, signal), {
+    this.listener.call(task, (signal) => when(inputs, signal), {
       value: (wanted) => {
         if (op.halted) return;
         if (!wanted) this.finish(task, 'skipped', undefined, undefined, false);
@@ -60,10 +58,12 @@ export class TaskRunner {
     if (around) {
       runAround(op, around, id, {
         start: (heard) => this.attemptInFuture(task, call, { ...this.undoHooks(task), ...heard }),
+        // If the run cannot wait for `around`, the value must still be undone, and in its turn.
+        succeeded: (outcome) => this.undoHooks(task).droppedValue?.(outcome),
         end: ({ outcome, late }) => this.ended(task, outcome, late),
         fail: (outcome) => this.listener.fail(task, outcome),
       });
-    } else if (isPlain && !this.items.canFallBack(task)) op.call(call, this.afterAttempts, task);
+    } else if (isPlain) this.listener.call(task, call, this.afterAttempts);
     else if (!options.undo) this.attemptInFuture(task, call, this.afterAttempts);
     else {
       const hear = (outcome: Outcome): void => this.ended(task, outcome, op.halted);
@@ -73,7 +73,7 @@ export class TaskRunner {
 
   /** The Future comes from a task, so that the run's signal counts as in use, as for a plain one. */
   private attemptInFuture(task: number, call: Task<unknown>, receiver: Receiver<number>): void {
-    const { context, items } = this;
+    const { context } = this;
     const { tasks } = context;
     const attempts = withAttempts(
       call,
@@ -81,8 +81,7 @@ export class TaskRunner {
       context,
       (error, attempt, delay) => context.state.emit(task, { type: 'retry', attempt, error, delay }),
     );
-    if (items.canFallBack(task)) items.track(task, attempts);
-    context.op.call(() => (seam.tool?.named(tasks.idOf(task)), attempts), receiver, task);
+    this.listener.call(task, () => (seam.tool?.named(tasks.idOf(task)), attempts), receiver);
   }
 
   private readonly afterAttempts: Receiver<number> = {
@@ -163,7 +162,7 @@ export class TaskRunner {
     const { fallback } = tasks.nodeOf(task).options;
     if (!fallback || outcome.cancelled || op.halted) return this.listener.fail(task, outcome, true);
     state.errors.set(task, outcome.result);
-    op.call((signal) => fallback(outcome.result, signal), {
+    this.listener.call(task, (signal) => fallback(outcome.result, signal), {
       value: (value) => this.finish(task, 'fallback', value, value, op.halted),
       failure: (fault) => {
         const rethrown = fault.result === outcome.result;

@@ -36,8 +36,9 @@ export class Waits {
   }
 
   reach(task: number): void {
-    const { checkpointing } = this.context;
-    const answer = this.answers.get(task);
+    const { tasks, checkpointing } = this.context;
+    const { selection, base } = tasks.blockOf(task);
+    const answer = selection.answers.get(task - base) ?? this.answers.get(task);
     if (answer) this.accept(task, answer);
     else if (checkpointing) this.ask(task, checkpointing);
     else this.leaveOpen(task, undefined);

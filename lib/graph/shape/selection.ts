@@ -29,6 +29,8 @@ export interface Selection {
   /** For each task, OUTSIDE, WHOLE or PART. */
   readonly included: Uint8Array;
   readonly given: Map<number, unknown>;
+  /** What is given for waits. A wait takes its answer only once its needs are met, so it stays a gate. */
+  readonly answers: Map<number, Gift>;
   /** What is said about the tasks inside each group. */
   readonly inner: Map<number, Wishes>;
 }
@@ -52,14 +54,16 @@ export function readWishes(plan: Plan, targets?: readonly string[], values: obje
 export function select(plan: Plan, wishes: Wishes, depth = 0, isItem = false): Selection {
   const { size, table, needs, order } = plan;
   const included = new Uint8Array(size);
-  const selection: Selection = { included, given: new Map(), inner: new Map() };
+  const selection: Selection = { included, given: new Map(), answers: new Map(), inner: new Map() };
   const taskOf = (path: Path): number =>
     isItem ? 0 : (table.numberOf(path[depth], size) as number);
   const endsHere = (path: Path): boolean => path.length === depth + 1;
 
   for (const gift of wishes.given) {
-    if (endsHere(gift.path)) selection.given.set(taskOf(gift.path), gift.value);
-    else wishesIn(selection.inner, taskOf(gift.path)).given.push(gift);
+    const task = taskOf(gift.path);
+    if (!endsHere(gift.path)) wishesIn(selection.inner, task).given.push(gift);
+    else if (plan.nodes[task].wait) selection.answers.set(task, gift);
+    else selection.given.set(task, gift.value);
   }
   if (!wishes.targets) return (included.fill(WHOLE), selection);
   for (const path of wishes.targets) {
