@@ -72,10 +72,14 @@ export class StoreAccess {
 
   /** What the store has, or `undefined`. A read from before the stop has no time limit, since nothing waits for it. */
   async get(key: string): Promise<unknown> {
-    const { patience, checkpoint } = this;
-    const answer = checkpoint.store.get(key);
-    const stored = await (patience.hasBegun ? patience.forStore(answer) : answer);
+    const stored = await this.fetch(key);
     return isAbsent(stored) ? undefined : stored;
+  }
+
+  /** `get` as the store answers it, which spares a promise for each of a large graph's records. */
+  fetch(key: string): unknown {
+    const answer = this.checkpoint.store.get(key);
+    return this.patience.hasBegun ? this.patience.forStore(answer) : answer;
   }
 
   /** Reads what is stored beside the records. An error names the part and the cause. */

@@ -105,12 +105,12 @@ export class Comparison {
    */
   private describeInputs(task: number, strict: boolean, except?: Plan): string {
     const { tasks } = this;
-    const isInput = (name: string): boolean =>
-      !strict &&
-      except?.nodes[except.table.numberOf(name, except.size) ?? -1]?.schema !== undefined;
-    const own = this.digests
-      .inputsOf(task)
-      .flatMap(([name, digest]) => (isInput(name) ? [] : this.textOf(name, digest, strict)));
+    const own: string[] = [];
+    this.digests.eachInput(task, (name, digest) => {
+      const input = except?.table.numberOf(name, except.size);
+      if (strict || input === undefined || !except?.nodes[input].schema)
+        own.push(this.textOf(name, digest, strict));
+    });
     const text = `{${own.sort()}}`;
 
     // An item has the needs of its `each` as its own.

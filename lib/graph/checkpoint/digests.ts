@@ -36,9 +36,10 @@ export class Digests {
   /** An input that is handed on under its own name keeps its digest, whatever a store has made of it. */
   noteInput(input: number, raw: unknown, value: unknown): void {
     const { id } = this.tasks.nodeOf(input);
-    const source = this.inputsOf(this.tasks.ownerOf(input)).find(([name]) => name === id);
-    if (source && Object.is(source[2], raw)) this.set(input, source[1]);
-    else this.noteValue(input, value);
+    this.eachInput(this.tasks.ownerOf(input), (name, digest, handed) => {
+      if (name === id && Object.is(handed, raw)) this.set(input, digest);
+    });
+    if (!this.ofValues[input]) this.noteValue(input, value);
   }
 
   noteItem(item: number, digest: Digest): void {
@@ -66,17 +67,21 @@ export class Digests {
     );
   }
 
-  /** The name, digest and value of all that the task is handed. An item is not handed its list. */
-  inputsOf(task: number): [name: string, digest: Digest, value: unknown][] {
-    const { tasks, values } = this;
-    const { item, owner } = tasks.blockOf(task);
-    const needs = item ? tasks.needsOf(owner).slice(1) : tasks.needsOf(task);
-    const inputs = needs.map((need): [string, Digest, unknown] => [
-      tasks.nodeOf(need).id,
-      this.of(need),
-      values.get(need),
-    ]);
-    return item ? [['item', this.ofItems.get(task) as Digest, item.value], ...inputs] : inputs;
+  /** Visits all that the task is handed. An item is not handed its list. */
+  eachInput(task: number, visit: (name: string, digest: Digest, value: unknown) => void): void {
+    const { item, owner } = this.tasks.blockOf(task);
+    if (item) visit('item', this.ofItems.get(task) as Digest, item.value);
+    const node = item ? owner : task;
+    const { plan, base } = this.tasks.blockOf(node);
+    const { edges, offsets } = plan.needs;
+    for (
+      let edge = offsets[node - base] + (item ? 1 : 0);
+      edge < offsets[node - base + 1];
+      edge++
+    ) {
+      const need = base + edges[edge];
+      visit(plan.nodes[edges[edge]].id, this.of(need), this.values.get(need));
+    }
   }
 
   private isNeeded(task: number): boolean {

@@ -4,7 +4,7 @@ import { messageOf } from '../../support/plain.js';
 import type { Tasks } from '../run/tasks.js';
 import { parse } from '../shape/schema.js';
 import type { StoreAccess } from './access.js';
-import { readRecord, type Path, type SavedRecord } from './format.js';
+import { isAbsent, readRecord, type Path, type SavedRecord } from './format.js';
 
 export interface Loaded {
   readonly record: SavedRecord;
@@ -31,11 +31,12 @@ export class Records {
 
   load(task: number): Promise<Loaded | undefined> {
     return this.attempt('load', task, async (key) => {
-      const stored = await this.access.get(key);
-      if (stored === undefined) return undefined;
+      const stored = await this.access.fetch(key);
+      if (isAbsent(stored)) return undefined;
       const record = readRecord(stored, key);
       this.known.set(task, true);
-      if (record.kind !== 'result') return { record, value: record.value };
+      if (record.kind !== 'result' || !this.tasks.nodeOf(task).options.output)
+        return { record, value: record.value };
       try {
         return { record, value: await this.parse(task, record.value) };
       } catch (cause) {

@@ -103,7 +103,7 @@ export class Items {
 
   /** The failure for which the item must now fall back. It is given once. */
   takeFailure(item: number): Outcome | undefined {
-    const failure = this.failures.get(item);
+    const failure = this.failures.size > 0 ? this.failures.get(item) : undefined;
     if (!failure?.due) return undefined;
     failure.due = false;
     return failure.outcome;

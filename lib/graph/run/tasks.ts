@@ -71,12 +71,13 @@ export class Tasks {
   }
 
   nodeOf(task: number): Node {
+    if (task < this.plan.size) return this.plan.nodes[task];
     const { plan, base } = this.blockOf(task);
     return plan.nodes[task - base];
   }
 
   ownerOf(task: number): number {
-    return this.blockOf(task).owner;
+    return task < this.plan.size ? TOP : this.blockOf(task).owner;
   }
 
   /** The groups around the task, innermost first. */
@@ -87,6 +88,7 @@ export class Tasks {
   }
 
   idOf(task: number): string {
+    if (task < this.plan.size) return this.plan.nodes[task].id;
     const { prefix, item } = this.blockOf(task);
     const node = this.nodeOf(task);
     return prefix + (item ? writeKey(item.key, node) : node.id);
@@ -94,7 +96,8 @@ export class Tasks {
 
   pathOf(task: number): Path {
     const { owner, item } = this.blockOf(task);
-    return [...(owner === TOP ? [] : this.pathOf(owner)), item?.key ?? this.nodeOf(task).id];
+    const part = item?.key ?? this.nodeOf(task).id;
+    return owner === TOP ? [part] : [...this.pathOf(owner), part];
   }
 
   /** What it needs in its own graph. */
@@ -123,6 +126,7 @@ export class Tasks {
 
   /** The inputs of an included graph, and a group that runs only in part, are in no report or event. */
   isHidden(task: number): boolean {
+    if (task < this.plan.size) return this.top.selection.included[task] === PART;
     const { plan, base, owner, selection } = this.blockOf(task);
     if (selection.included[task - base] === PART) return true;
     return owner !== TOP && plan.nodes[task - base].schema !== undefined;

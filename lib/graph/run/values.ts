@@ -2,7 +2,7 @@ import type { ItemInputs } from '../shape/group.js';
 import type { Inputs } from '../shape/node.js';
 import type { TaskStatus } from '../types.js';
 import { rememberParsed } from './inputs.js';
-import { TOP, type Tasks } from './tasks.js';
+import type { Tasks } from './tasks.js';
 
 /**
  * Objects keyed by ids are filled without a prototype and get one afterwards. That makes
@@ -61,12 +61,11 @@ export class Values {
     const results = emptyRecord();
     const counts = (task: number): boolean => this.has(task) && !tasks.isHidden(task);
     const parsed = [...tasks.plan.inputs, ...tasks.plan.waits].filter(counts);
-    for (let task = 0; task < tasks.size; task++) {
-      if (!counts(task)) continue;
-      if (tasks.ownerOf(task) !== TOP) {
-        if (tasks.ownersOf(task).some(counts)) continue;
-        if (tasks.nodeOf(task).wait) parsed.push(task);
-      }
+    const { size, nodes } = tasks.plan;
+    for (let task = 0; task < size; task++) if (counts(task)) results[nodes[task].id] = all[task];
+    for (let task = size; task < tasks.size; task++) {
+      if (!counts(task) || tasks.ownersOf(task).some(counts)) continue;
+      if (tasks.nodeOf(task).wait) parsed.push(task);
       results[tasks.idOf(task)] = all[task];
     }
     rememberParsed(results, tasks, parsed);
