@@ -63,7 +63,8 @@ export class Records {
   save(task: number, record: SavedRecord): Promise<void> {
     return this.attempt('save', task, async (key) => {
       if (!this.known.has(task)) this.known.set(task, false);
-      await this.access.set(key, { ...record, key });
+      // On Node 20 a spread gives each record a hidden class of its own, which slows every later read.
+      await this.access.set(key, Object.assign({}, record, { key }));
       this.known.set(task, true);
     });
   }

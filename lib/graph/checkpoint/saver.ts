@@ -4,6 +4,8 @@ import type { Checkpointing, RunContext, TaskListener } from '../run/context.js'
 import type { SavedRecord } from './format.js';
 import type { Start } from './reuse.js';
 
+type Writable<T> = { -readonly [K in keyof T]: T[K] };
+
 /** How a task has ended well. */
 export interface Ending {
   readonly kind: SavedRecord['kind'];
@@ -61,16 +63,12 @@ export class Saver {
     const digest = digests.noteValue(task, value);
     if (!trusted && !(kind === 'result' && tasks.nodeOf(task).options.undo)) return succeed();
 
-    const record: SavedRecord = {
-      version: 1,
-      kind,
-      value: raw,
-      ...source,
-      ...(!trusted && { fingerprint: '' }),
-      ...(digest !== undefined && { digest }),
-      ...(late && { late }),
-      ...(kind === 'fallback' && { error: nameAndMessage(state.errors.get(task)) }),
-    };
+    const fingerprint = trusted ? source.fingerprint : '';
+    const record: Writable<SavedRecord> = { version: 1, kind, value: raw, fingerprint };
+    if (digest !== undefined) record.digest = digest;
+    if (source.definition) record.definition = source.definition;
+    if (late) record.late = late;
+    if (kind === 'fallback') record.error = nameAndMessage(state.errors.get(task));
     op.waitFor(
       records.save(task, record).then(succeed, (error) => this.listener.fail(task, failure(error))),
     );
