@@ -111,7 +111,8 @@ export class Comparison {
       if (strict || input === undefined || !except?.nodes[input].schema)
         own.push(this.textOf(name, digest, strict));
     });
-    const text = `{${own.sort()}}`;
+    const text = `{${own.sort().join()}}`;
+    if (tasks.ownerOf(task) === TOP) return text;
 
     // An item has the needs of its `each` as its own.
     const { item, owner } = tasks.blockOf(task);

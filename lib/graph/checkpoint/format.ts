@@ -41,7 +41,7 @@ export const isTextList = (value: unknown): boolean =>
 
 /** As JSON, no key and path can be mistaken for another pair. */
 export const storeKey = (key: string, path: Path, part?: Part): string =>
-  `taskloom:${JSON.stringify([key, ...path])}${part ? `:${part}` : ''}`;
+  `taskloom:${JSON.stringify([key].concat(path))}${part ? `:${part}` : ''}`;
 
 /** Checks the fields that everything in a store has. */
 export function checkStored(stored: unknown, key: string, kinds: readonly string[]): void {

@@ -97,20 +97,15 @@ export class Reuse {
   }
 
   /** The record would be reused. The task's `reuseIf` has the last word. */
-  private offer(task: number, { record, value }: Loaded, start: Start): void {
+  private offer(task: number, loaded: Loaded, start: Start): void {
     const { op, tasks, undoLog } = this.context;
-    const take = (): void => {
-      this.noteRecord(task, record);
-      this.noteSource(task, record, start.source);
-      this.listener.succeed(task, 'given', value);
-    };
+    const { reuseIf } = tasks.nodeOf(task).options;
+    if (!reuseIf) return this.take(task, loaded, start);
     const fail = (outcome: Outcome): void => {
       if (!op.halted) undoLog.spare(task);
       this.listener.fail(task, outcome);
     };
-    const { reuseIf } = tasks.nodeOf(task).options;
-    if (!reuseIf) return take();
-    this.listener.call(task, (signal) => reuseIf(value, signal), {
+    this.listener.call(task, (signal) => reuseIf(loaded.value, signal), {
       value: (yes) => {
         if (op.halted) return;
         // A forgotten `return` must not have a payment made again by every run.
@@ -118,11 +113,17 @@ export class Reuse {
           fail(
             failure(new TypeError('The result of reuseIf must be true or false, got undefined')),
           );
-        else if (yes) take();
+        else if (yes) this.take(task, loaded, start);
         else this.replace(task, start);
       },
       failure: fail,
     });
+  }
+
+  private take(task: number, { record, value }: Loaded, { source }: Start): void {
+    this.noteRecord(task, record);
+    this.noteSource(task, record, source);
+    this.listener.succeed(task, 'given', value);
   }
 
   /** Runs the task again, in place of its record. */
@@ -144,31 +145,28 @@ export class Reuse {
 
   /** The task takes its value from the record, so the report repeats what the record says of it. */
   private noteRecord(task: number, record: SavedRecord): void {
-    const { tasks, state } = this.context;
+    const { state } = this.context;
     const { kind, late, error } = record;
     this.checkpointing.digests.noteRecord(task, record);
     if (error)
       state.errors.set(task, Object.assign(new Error(error.message), { name: error.name }));
-    for (const flag of [late && 'late', kind === 'fallback' && kind] as const) {
-      if (!flag) continue;
-      state.flag(task, flag);
-      this.notices.reused(tasks.idOf(task), flag);
-    }
+    if (late) this.doubt(task, 'late');
+    if (kind === 'fallback') this.doubt(task, kind);
+  }
+
+  private doubt(task: number, flag: 'stale' | 'late' | 'fallback'): void {
+    this.context.state.flag(task, flag);
+    this.notices.reused(this.context.tasks.idOf(task), flag);
   }
 
   /** The record is reused, and `source` is what the task would be computed from now. */
   private noteSource(task: number, record: SavedRecord, source: Source): void {
-    const { op, tasks, state } = this.context;
+    const { op, tasks } = this.context;
     const { records, comparison } = this.checkpointing;
-    const id = tasks.idOf(task);
-    const { options } = tasks.nodeOf(task);
-    if (!isFrom(record, source)) {
-      state.flag(task, 'stale');
-      return this.notices.reused(id, 'stale');
-    }
+    if (!isFrom(record, source)) return this.doubt(task, 'stale');
     const need = comparison.ifChanged === 'rerun' ? undefined : this.remadeNeed(task);
-    if (need !== undefined && record.kind === 'result' && !options.reuseIf)
-      this.notices.builtOnRemade(id, need);
+    if (need !== undefined && record.kind === 'result' && !tasks.nodeOf(task).options.reuseIf)
+      this.notices.builtOnRemade(tasks.idOf(task), need);
     if (record.fingerprint && source.definition && !record.definition) {
       // 0.2.0 wrote this record. Without the field, no later change of the definition would count.
       // It is read again, since a dependant may have changed the value that was loaded.

@@ -40,7 +40,7 @@ export class Dependencies {
   provide(task: number, status: TaskStatus, value: unknown): void {
     const { tasks, state } = this.context;
     // An item that fell back has no use for its members.
-    if (tasks.nodeOf(task).options.fallback)
+    if (tasks.ownerOf(task) !== TOP && tasks.nodeOf(task).options.fallback)
       state.endAll(tasks.withMembers(task).slice(1), 'cancelled');
     state.values.set(task, value);
     state.end(task, status);

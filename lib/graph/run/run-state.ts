@@ -64,7 +64,7 @@ export class RunState {
           : found
             ? 'cancelled'
             : 'pending';
-      this.values.set(task, isGiven ? selection.given.get(task - base) : undefined);
+      if (isGiven || owner !== TOP) this.values.set(task, selection.given.get(task - base));
       if (!isIncluded) continue;
       if (!found && !table.isHidden(task)) this.total++;
       if (owner !== TOP) this.nesting.count(task);

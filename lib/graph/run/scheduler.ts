@@ -5,6 +5,7 @@ import { Queue } from '../../support/queue.js';
 import { Reuse } from '../checkpoint/reuse.js';
 import { Saver } from '../checkpoint/saver.js';
 import { GraphError, GraphWaitingError } from '../errors.js';
+import { isPipeline } from '../shape/plan.js';
 import type { TaskStatus } from '../types.js';
 import type { RunContext } from './context.js';
 import { Dependencies } from './dependencies.js';
@@ -41,6 +42,7 @@ export class Scheduler implements GroupListener {
   private running = 0;
   private otherWork = 0;
   private filling = false;
+  private readonly hasNodes: boolean;
   private failure: GraphError | undefined;
 
   constructor(
@@ -48,6 +50,7 @@ export class Scheduler implements GroupListener {
     private readonly limits: Limits,
   ) {
     const { tasks, checkpointing } = context;
+    this.hasNodes = isPipeline(tasks.plan);
     this.dependencies = new Dependencies(context, (task) => this.makeReady(task));
     this.ready = new ReadyTasks(tasks, limits.pools);
     this.items = new Items(context, (task) => this.admit(task));
@@ -179,6 +182,7 @@ export class Scheduler implements GroupListener {
   }
 
   private isNode(task: number): boolean {
+    if (!this.hasNodes) return false;
     const { group, wait } = this.context.tasks.nodeOf(task);
     return group !== undefined || wait !== undefined;
   }
