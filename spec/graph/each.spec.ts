@@ -220,6 +220,22 @@ describe('with a checkpoint', () => {
     ).toHaveLength(1);
   });
 
+  test('the bytes written for each item do not grow with the list', async () => {
+    async function bytesForEach(count) {
+      let bytes = 0;
+      const store = {
+        ...jsonStore(),
+        set: (_, record) => (bytes += JSON.stringify(record).length),
+      };
+      const list = Array.from({ length: count }, (_, n) => 100_000 + n);
+      await listed
+        .each('all', 'list', (n) => n)
+        .run({ checkpoint: fresh('rerun', store), given: { list } });
+      return Math.round(bytes / count);
+    }
+    expect(await bytesForEach(5000)).toBe(await bytesForEach(500));
+  });
+
   test('what a JSON store makes of the list and the results is no change, and nor is giving them', async () => {
     const checkpoint = fresh('refuse');
     const job = graph()

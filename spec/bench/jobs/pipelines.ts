@@ -67,11 +67,10 @@ export const pipelineJobs: Record<string, BenchJob> = {
     contenders: { taskloom: batch(onDisk), 'openworkflow on SQLite': openWorkflow },
   },
   'each-size': {
-    title: 'The same for many items',
+    title: 'The same for many items, saved in a Map',
     size: 10_000,
     contenders: {
-      taskloom: batch(onDisk),
-      'taskloom, on a Map': batch(async () => () => new Map()),
+      taskloom: batch(async () => () => new Map()),
       'taskloom, no checkpoint': batch(async () => () => undefined),
     },
   },
