@@ -1,6 +1,8 @@
 // `npm run bench -- [job or prefix ...]` prints a table for each job. See docs/benchmarks.md.
 import { spawnSync } from 'node:child_process';
-import { cpus } from 'node:os';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { cpus, tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { jobs } from './jobs.js';
 
@@ -10,6 +12,10 @@ interface Figures {
 }
 
 const TIME_LIMIT = 120_000;
+
+// Nothing is deleted between measurements, so that no process pays for the files of another.
+const scratch = (process.env.TMPDIR = mkdtempSync(join(tmpdir(), 'taskloom-bench-')));
+process.on('exit', () => rmSync(scratch, { recursive: true }));
 
 /** The figures, or why there are none. */
 function measure(job: string, contender: string, size: number): Figures | string {

@@ -1,4 +1,4 @@
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { check, type BenchJob, type Round } from '../job.js';
@@ -7,10 +7,9 @@ const AT_ONCE = 16;
 const summarise = async (id: string): Promise<string> => `${id}: ${'A short summary. '.repeat(6)}`;
 const idsUpTo = (size: number): string[] => Array.from({ length: size }, (_, at) => `doc${at}`);
 
-/** Gives a new path for each round. All are removed when the process ends. */
+/** Gives a new path for each round, in the temporary folder that run.ts removes at its end. */
 function freshPaths(): () => string {
   const folder = mkdtempSync(join(tmpdir(), 'taskloom-bench-'));
-  process.on('exit', () => rmSync(folder, { recursive: true }));
   let round = 0;
   return () => join(folder, `${round++}`);
 }
