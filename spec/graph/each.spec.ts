@@ -267,6 +267,17 @@ describe('with a checkpoint', () => {
     }).toEqual({ undone: [3, 2, 1], left: [0, 0] });
   });
 
+  test('a run that fails before it has the list still undoes the saved items', async () => {
+    const [checkpoint, undo] = [fresh(), jest.fn()];
+    const list = jest.fn(throwing(boom)).mockImplementationOnce(() => [1, 2]);
+    const job = graph()
+      .task('list', list, { reuseIf: () => false })
+      .each('all', 'list', (n) => n, { undo });
+    await job.run({ checkpoint });
+    await expect(job.run({ checkpoint })).rejects.toThrow('boom');
+    expect(undo.mock.calls.flat()).toEqual([2, 1]);
+  });
+
   test('readCheckpoint gives the array once all items are saved, and before that the items', async () => {
     const checkpoint = fresh();
     const job = listed.each('all', 'list', (ms) => wait(ms).then(() => ms));

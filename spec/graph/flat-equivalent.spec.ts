@@ -16,7 +16,7 @@ const nodes = (depth) =>
       kind: fc.constantFrom('task', ...(depth > 0 ? ['include', 'each', 'each of graphs'] : [])),
       needs: fc.nat(15),
       hasUndo: fc.boolean(),
-      items: fc.nat(3),
+      items: fc.constantFrom(0, 1, 2, 2, 3),
       inner: depth > 0 ? nodes(depth - 1) : fc.constant([]),
     }),
     { minLength: 1, maxLength: depth === 2 ? 3 : 2 },
@@ -25,11 +25,11 @@ const nodes = (depth) =>
 const trouble = fc.record({
   /** One task in this many fails, and one in this many has a new version. */
   failing: fc.constantFrom(Infinity, Infinity, 4, 10),
-  changed: fc.constantFrom(Infinity, 3),
+  changed: fc.constantFrom(Infinity, 2, 2),
   salt: fc.nat(),
   keepGoing: fc.boolean(),
   stop: fc.constantFrom(undefined, undefined, 'cancel', 'suspend'),
-  stopAt: fc.nat(3e6),
+  stopAt: fc.noBias(fc.nat(2e6)),
 });
 
 const scenarios = fc.record({
@@ -83,8 +83,12 @@ function nested(list, work) {
         given: ({ where }) => ({ where: `${where}${id}/` }),
       });
     } else {
-      job = job.task(`list${place}`, ['where'], ({ where }, signal) =>
-        work.run(`${where}list${place}`, {}, signal).then(() => keysOf(node)),
+      job = job.task(
+        `list${place}`,
+        ['where'],
+        ({ where }, signal) =>
+          work.run(`${where}list${place}`, {}, signal).then(() => keysOf(node)),
+        { version: ({ where }) => work.version(`${where}list${place}`) },
       );
       const idOf = (key, { where }) => `${where}${id}/${key}`;
       job =
@@ -155,6 +159,7 @@ function flat(list, work, where = '', gate = [], context = []) {
       const listId = `${where}list${place}`;
       specs.push({
         id: listId,
+        version: () => work.version(listId),
         needs: [...gate, ...context],
         run: (_, signal) => work.run(listId, {}, signal).then(() => keysOf(node)),
       });
@@ -227,7 +232,7 @@ function counterpart(state, flatStates) {
     .filter(([key]) => idIn(key) !== undefined && saved.has(idIn(key)));
 }
 
-const numRuns = Number(process.env.RUNS ?? 25);
+const numRuns = Number(process.env.RUNS ?? 120);
 
 test(
   `${numRuns} random pipelines behave as their flat equivalents, also after a crash at each store call`,
