@@ -36,7 +36,15 @@ class Saved {
     this.checkpointing = openCheckpoint(this.tasks, this.state, checkpoint, this.patience);
   }
 
-  where(holds: (task: number) => unknown): number[] {
+  /** Calls the store for each task of which `holds` is true. */
+  forEach(
+    holds: (task: number) => unknown,
+    action: (task: number) => Promise<void>,
+  ): Future<unknown> {
+    return inParallel(this.where(holds), action);
+  }
+
+  private where(holds: (task: number) => unknown): number[] {
     return [...Array(this.tasks.size).keys()].filter(holds);
   }
 
@@ -49,12 +57,7 @@ class Saved {
       if (loaded) this.records.set(task, loaded);
     };
     return findItems(tasks, state, access, { all })
-      .andThen(() =>
-        inParallel(
-          this.where((task) => tasks.isSaved(task)),
-          load,
-        ),
-      )
+      .andThen(() => this.forEach((task) => tasks.isSaved(task), load))
       .andThen(() => findUnfinished(access, idsOf(tasks.plan, tasks.plan.undoable)))
       .andThen((found) => void (this.unfinished = found));
   }
@@ -63,8 +66,8 @@ class Saved {
   clearWaits(): Future<unknown> {
     const { tasks } = this;
     const { access } = this.checkpointing;
-    return inParallel(
-      this.where((task) => tasks.nodeOf(task).wait),
+    return this.forEach(
+      (task) => tasks.nodeOf(task).wait,
       async (task) => {
         for (const part of ['answer', 'question'] as const)
           await access.erase(tasks.pathOf(task), part);
@@ -158,12 +161,7 @@ export function readCheckpoint(
 
   return saved
     .load(false)
-    .andThen(() =>
-      inParallel(
-        saved.where((task) => tasks.nodeOf(task).wait),
-        readWait,
-      ),
-    )
+    .andThen(() => saved.forEach((task) => tasks.nodeOf(task).wait, readWait))
     .andThen(sumUp, options);
 }
 
@@ -183,8 +181,8 @@ export function clearCheckpoint(
     findItems(tasks, state, access, { all: true })
       .andThen(() => saved.clearWaits())
       .andThen(() =>
-        inParallel(
-          saved.where((task) => tasks.isSaved(task)),
+        saved.forEach(
+          (task) => tasks.isSaved(task),
           (task) => records.clear(task),
         ),
       )

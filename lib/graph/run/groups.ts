@@ -8,6 +8,7 @@ import type { Inputs } from '../shape/node.js';
 import { parse, type Schema } from '../shape/schema.js';
 import type { TaskStatus } from '../types.js';
 import type { RunContext, TaskListener } from './context.js';
+import { badInput } from './inputs.js';
 import { readList } from './list.js';
 import type { Item } from './tasks.js';
 
@@ -53,10 +54,7 @@ export class Groups {
     });
     const values = inputs.map((input, at) => {
       const { id, schema } = tasks.nodeOf(input);
-      const fault = Object.hasOwn(supplied, id)
-        ? 'does not match its schema'
-        : 'is missing from `given`';
-      const value = parse(schema as Schema, raws[at], `The input ${quote(id)} ${fault}`);
+      const value = parse(schema as Schema, raws[at], badInput(id, Object.hasOwn(supplied, id)));
       if (isPromise(value)) value.catch(noop);
       return value;
     });

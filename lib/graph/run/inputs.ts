@@ -53,9 +53,8 @@ export function readInputs(plan: Plan, selection: Selection, values: object = {}
   for (const task of plan.inputs) {
     if (!included[task]) continue;
     const { id, schema } = plan.nodes[task];
-    const fault = given.has(task) ? 'does not match its schema' : 'is missing from `given`';
     const gift = { id, path: [id], value: given.get(task) };
-    check(gift, schema as Schema, `The input ${quote(id)} ${fault}`);
+    check(gift, schema as Schema, badInput(id, given.has(task)));
     if (later.at(-1) === gift) given.delete(task);
     else given.set(task, gift.value);
   }
@@ -68,6 +67,9 @@ export function readInputs(plan: Plan, selection: Selection, values: object = {}
   }
   return later;
 }
+
+export const badInput = (id: string, isGiven: boolean): string =>
+  `The input ${quote(id)} ${isGiven ? 'does not match its schema' : 'is missing from `given`'}`;
 
 export const badAnswer = (id: string): string =>
   `The answer for ${quote(id)} does not match its schema`;
